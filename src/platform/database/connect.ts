@@ -1,0 +1,29 @@
+import { PrismaPg } from '@prisma/adapter-pg';
+import type { Logger } from '../logger.ts';
+import { type Prisma, PrismaClient } from './generated/client.ts';
+
+export type Database = PrismaClient;
+/** The database or a transaction in it. */
+export type Queries = Prisma.TransactionClient;
+
+export const CONNECT_TIMEOUT_MS = 5000;
+
+/** Nothing here keeps state on a connection, so a pooler in transaction mode may stand in between. */
+export function connect(url: string, log: Logger): Database {
+  const warn = (err: Error): void => log.warn({ err }, 'lost a database connection');
+  const adapter = new PrismaPg(
+    {
+      connectionString: url,
+      max: 10,
+      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+      query_timeout: 15_000,
+      keepAlive: true,
+    },
+    { onPoolError: warn, onConnectionError: warn },
+  );
+  return new PrismaClient({
+    adapter,
+    errorFormat: 'minimal',
+    transactionOptions: { maxWait: CONNECT_TIMEOUT_MS, timeout: 600_000 },
+  });
+}

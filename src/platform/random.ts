@@ -1,0 +1,10 @@
+import { randomBytes } from 'node:crypto';
+
+export function randomId(): string {
+  return randomBytes(12).toString('hex');
+}
+
+/** 256 bits, in characters that survive URLs, shells and Basic authentication without escaping. */
+export function randomSecret(): string {
+  return randomBytes(32).toString('hex');
+}

@@ -1,0 +1,96 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { parseEnv } from 'node:util';
+import ipaddr from 'ipaddr.js';
+import { z } from 'zod';
+import { OperatorError } from './errors.ts';
+import { Issuer } from './issuer.ts';
+import { readTextFile } from './text-file.ts';
+import { parseKey } from './vault.ts';
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+const ENV_FILE_MAX_BYTES = 1024 * 1024;
+const NAMED_RANGES = ['loopback', 'linklocal', 'uniquelocal'];
+
+function isRange(range: string): boolean {
+  if (NAMED_RANGES.includes(range)) return true;
+  const [address = ''] = range.split('/');
+  const isAddress = ipaddr.IPv4.isValidFourPartDecimal(address) || ipaddr.IPv6.isValid(address);
+  return isAddress && (range === address || (ipaddr.isValidCIDR(range) && !range.endsWith('/0')));
+}
+
+const path = z.string().transform((value) => resolve(value));
+const list = z.string().transform((value) => value.split(/[\s,]+/).filter(Boolean));
+
+export const environmentSchema = z.object({
+  PORT: z
+    .string()
+    .refine((port) => /^[1-9]\d*$/.test(port) && Number(port) <= 65535, 'must be a number from 1 to 65535')
+    .transform(Number)
+    .default(4000),
+  HOST: z.string().default('localhost'),
+  ISSUER: z
+    .string()
+    .refine(
+      (url) => /^https?:\/\/[^\s/?#@\\]+(\/[\w.~-]+)*\/?$/.test(url) && URL.canParse(url),
+      'must be an http or https URL without a query, such as https://login.example.com/',
+    )
+    .optional(),
+  ALLOW_HTTP: z.stringbool('must be true or false').default(false),
+  DATABASE_URL: z
+    .string()
+    .refine(
+      (url) => /^postgres(ql)?:\/\//.test(url) && URL.canParse(url.replace('@/', '@localhost/')),
+      'must look like postgresql://user:password@host:5432/database, with the password percent-encoded',
+    )
+    .optional(),
+  DATA_DIR: path.prefault('./data'),
+  ENCRYPTION_KEY: z
+    .string()
+    .refine((key) => parseKey(key), 'must be 32 bytes in base64 or hex; `openssl rand -base64 32` makes one')
+    .transform(parseKey)
+    .optional(),
+  CONFIG_FILE: path.optional(),
+  ADMIN_EMAIL: z.string().optional(),
+  ADMIN_PASSWORD: z.string().optional(),
+  TRUST_PROXY: list
+    .refine((ranges) => ranges.every(isRange), "must list your proxies' addresses or ranges, such as 10.0.0.0/8,::1")
+    .default([]),
+  LOG_LEVEL: z
+    .enum(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'], {
+      error: 'must be trace, debug, info, warn, error, fatal or silent',
+    })
+    .default('info'),
+});
+
+export interface Settings extends Omit<z.output<typeof environmentSchema>, 'ISSUER'> {
+  issuer: Issuer;
+  /** Everything that is set, for the markers in a tenant file. */
+  environment: Environment;
+}
+
+/** The environment, over `.env` in the working directory. */
+export async function loadEnvironment(): Promise<Environment> {
+  const file = existsSync('.env') ? parseEnv(await readTextFile('.env', ENV_FILE_MAX_BYTES)) : {};
+  return { ...file, ...process.env };
+}
+
+export function parseSettings(environment: Environment): Settings {
+  const given = Object.fromEntries(Object.entries(environment).filter(([, value]) => value));
+  const parsed = environmentSchema.safeParse(given);
+  if (!parsed.success) {
+    throw new OperatorError(
+      parsed.error.issues.map((issue) => `${String(issue.path[0])} ${issue.message}.`).join('\n'),
+    );
+  }
+
+  const { ISSUER, ...settings } = parsed.data;
+  const issuer = new Issuer(ISSUER ?? `http://localhost:${settings.PORT}/`);
+  if (!issuer.isSecure && !issuer.isLoopback && !settings.ALLOW_HTTP) {
+    throw new OperatorError(
+      'ISSUER is plain http, so passwords and tokens would travel in the clear. Use https, or set ALLOW_HTTP=true for a trial.',
+    );
+  }
+  return { ...settings, issuer, environment };
+}
