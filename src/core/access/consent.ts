@@ -1,0 +1,35 @@
+import type { Api } from '../directory/api-schema.ts';
+import type { Client } from '../directory/client-schema.ts';
+import type { AccessDecision } from './decide.ts';
+import { IDENTITY_SCOPES } from './identity.ts';
+
+export interface ConsentSituation {
+  client: Client;
+  api: Api | undefined;
+  callback: string;
+  /** Whether the user saw a login page, which names the client, during this request. */
+  justLoggedIn: boolean;
+}
+
+/** How often the user must be asked: every time, once for each scope, or never. */
+export function consentRule({ client, api, callback, justLoggedIn }: ConsentSituation): 'always' | 'once' | 'never' {
+  if (!client.is_first_party) return 'always';
+  // Any program on a device can claim a custom scheme or a loopback port (RFC 8252 section 8.6).
+  if (client.app_type === 'native' && !callback.startsWith('https:') && !justLoggedIn) return 'always';
+  return api && !api.skip_consent_for_verifiable_first_party_clients ? 'once' : 'never';
+}
+
+/**
+ * The scopes of a grant that needs no consent: those kept, and the permissions that the user lacks today.
+ * Each token is decided afresh, so these appear only if a role is added later.
+ */
+export function scopesToGrant({ verdicts }: AccessDecision, api: Api | undefined): string[] {
+  return verdicts
+    .filter(({ scope, kept }) => kept || (api?.permissions.has(scope) && !IDENTITY_SCOPES.has(scope)))
+    .map(({ scope }) => scope);
+}
+
+/** A scope in the words of the API that defines it. */
+export function describeScope(scope: string, api: Api | undefined): string {
+  return api?.permissions.get(scope)?.description || IDENTITY_SCOPES.get(scope)?.description || scope;
+}

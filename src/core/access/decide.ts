@@ -1,0 +1,107 @@
+import type { Api } from '../directory/api-schema.ts';
+import { grantObstacle } from '../directory/client-rules.ts';
+import type { Client } from '../directory/client-schema.ts';
+import type { User } from '../directory/user-schema.ts';
+import { IDENTITY_SCOPES } from './identity.ts';
+
+/** A user, or the client itself with the scopes of its client grant for this API, if it has one. */
+export type Subject = { user: User } | { clientGrant: readonly string[] | undefined };
+
+export interface AccessRequest {
+  client: Client;
+  api: Api | undefined;
+  subject: Subject;
+  /** `all` asks for every permission of the API that the subject may have. */
+  scopes: readonly string[] | 'all';
+}
+
+export interface Verdict {
+  scope: string;
+  kept: boolean;
+  reason: string;
+}
+
+export interface AccessDecision {
+  /** For the `scope` claim. */
+  scopes: string[];
+  /** For the `permissions` claim. */
+  permissions: string[];
+  /** One for each scope that was asked for. */
+  verdicts: Verdict[];
+  /** Why no token may be issued at all. */
+  refusal?: { cause: 'no_client_grant' | 'scope_not_granted'; scopes: string[] };
+}
+
+/** An API cannot claim these two as permissions: they steer the protocol. */
+const PROTOCOL_SCOPES = ['openid', 'offline_access'];
+
+/** Who gets which scopes and permissions, and why. Every token passes through here, on every refresh too. */
+export function decideAccess(request: AccessRequest): AccessDecision {
+  const { client, api, subject } = request;
+  const held = 'user' in subject ? userHoldings(subject.user, api) : grantHoldings(subject.clientGrant);
+  const defined = [...(api?.permissions.keys() ?? [])].filter((scope) => !PROTOCOL_SCOPES.includes(scope));
+  const asked = request.scopes === 'all' ? defined : [...new Set(request.scopes)];
+
+  const verdicts = asked.map((scope) => ({ scope, ...judge(scope, request, held) }));
+  const scopes = verdicts.filter(({ kept }) => kept).map(({ scope }) => scope);
+
+  if ('clientGrant' in subject) {
+    const beyond = request.scopes === 'all' ? [] : verdicts.filter(({ kept }) => !kept).map(({ scope }) => scope);
+    const decision = { scopes, permissions: scopes, verdicts };
+    if (!subject.clientGrant) return { ...decision, refusal: { cause: 'no_client_grant', scopes: [] } };
+    return beyond.length > 0 ? { ...decision, refusal: { cause: 'scope_not_granted', scopes: beyond } } : decision;
+  }
+
+  // A third party is told only of the permissions that the user let it have, since APIs trust this claim alone.
+  const granted = new Set(scopes);
+  const permissions = defined
+    .filter((scope) => held.has(scope) && judge(scope, request, held).kept)
+    .filter((scope) => client.is_first_party || granted.has(scope));
+  return { scopes, permissions, verdicts };
+}
+
+/** From each permission held to where it comes from. */
+type Holdings = ReadonlyMap<string, string>;
+
+function userHoldings(user: User, api: Api | undefined): Holdings {
+  const sources = [
+    { source: 'the user has it directly', permissions: user.permissions },
+    ...user.roles.map(({ name, permissions }) => ({ source: `the role ${name} has it`, permissions })),
+  ];
+  return new Map(
+    sources.flatMap(({ source, permissions }) =>
+      permissions.filter(({ api_id }) => api_id === api?.id).map(({ value }) => [value, source] as const),
+    ),
+  );
+}
+
+function grantHoldings(scopes: readonly string[] = []): Holdings {
+  return new Map(scopes.map((scope) => [scope, 'the client grant has it']));
+}
+
+type Ruling = Omit<Verdict, 'scope'>;
+const keep = (reason: string): Ruling => ({ kept: true, reason });
+const drop = (reason: string): Ruling => ({ kept: false, reason });
+
+function judge(scope: string, { client, api, subject }: AccessRequest, held: Holdings): Ruling {
+  const isUser = 'user' in subject;
+  const permission = PROTOCOL_SCOPES.includes(scope) ? undefined : api?.permissions.get(scope);
+  if (!api || !permission) {
+    if (!IDENTITY_SCOPES.has(scope)) return drop(api ? 'the API does not define it' : 'the request names no audience');
+    if (!isUser) return drop('it is about a user, and there is none');
+    return scope === 'offline_access' ? judgeOfflineAccess(client, api) : keep('it is about the user');
+  }
+
+  if (permission.require_mfa) return drop('it needs a recent second factor (require_mfa)');
+  const source = held.get(scope);
+  if (source) return keep(source);
+  if (!isUser) return drop('the client grant does not have it');
+  if (api.enforce_policies || api.is_system) return drop("neither the user nor any of the user's roles has it");
+  return keep('the API defines it, and its enforce_policies is off');
+}
+
+function judgeOfflineAccess(client: Client, api: Api | undefined): Ruling {
+  if (grantObstacle(client, 'refresh_token')) return drop("refresh_token is not in the client's grant_types");
+  if (api && !api.allow_offline_access) return drop("the API's allow_offline_access is off");
+  return keep('the client may refresh');
+}

@@ -1,0 +1,40 @@
+import { epochSeconds } from '../../platform/time.ts';
+import type { User } from '../directory/user-schema.ts';
+
+/** The scopes that are about the login, not about an API: what each releases, and how the consent page says so. */
+export const IDENTITY_SCOPES: ReadonlyMap<string, { claims: string[]; description: string }> = new Map([
+  ['openid', { claims: ['sub', 'amr', 'auth_time'], description: 'Know who you are' }],
+  [
+    'profile',
+    {
+      claims: ['name', 'given_name', 'family_name', 'nickname', 'picture', 'updated_at'],
+      description: 'See your name and picture',
+    },
+  ],
+  ['email', { claims: ['email', 'email_verified'], description: 'See your email address' }],
+  ['phone', { claims: ['phone_number', 'phone_number_verified'], description: 'See your phone number' }],
+  ['roles', { claims: ['roles'], description: 'See your roles' }],
+  ['offline_access', { claims: [], description: 'Keep this access while you are away' }],
+]);
+
+export function roleNames(user: User): string[] {
+  return user.roles.map((role) => role.name).sort();
+}
+
+/** Every claim about a user. A token or userinfo shows those that its scopes release. */
+export function identityClaims(user: User): { sub: string } & Record<string, unknown> {
+  return {
+    sub: user.user_id,
+    // Apps written for Auth0 rely on these two being present.
+    name: user.name || user.email,
+    nickname: user.nickname || user.email.slice(0, user.email.lastIndexOf('@')),
+    given_name: user.given_name || undefined,
+    family_name: user.family_name || undefined,
+    picture: user.picture ?? undefined,
+    updated_at: epochSeconds(user.updated_at),
+    email: user.email,
+    email_verified: user.email_verified,
+    ...(user.phone_number && { phone_number: user.phone_number, phone_number_verified: user.phone_verified }),
+    roles: roleNames(user),
+  };
+}

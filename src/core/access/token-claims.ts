@@ -1,0 +1,38 @@
+import type { Issuer } from '../../platform/issuer.ts';
+import type { Api } from '../directory/api-schema.ts';
+import type { AccessDecision, AccessRequest } from './decide.ts';
+import { roleNames } from './identity.ts';
+
+export interface AccessTokenShape {
+  typ: 'JWT' | 'at+jwt';
+  claims: {
+    sub: string;
+    aud: string | string[];
+    azp: string;
+    client_id: string;
+    scope: string;
+    permissions?: string[];
+    roles?: string[];
+  };
+}
+
+/** The claims of an access token that follow from a decision, in the API's dialect. */
+export function shapeAccessToken(
+  issuer: Issuer,
+  { client, api, subject }: AccessRequest & { api: Api },
+  { scopes, permissions }: AccessDecision,
+): AccessTokenShape {
+  const user = 'user' in subject ? subject.user : undefined;
+  return {
+    typ: api.token_dialect.startsWith('rfc9068') ? 'at+jwt' : 'JWT',
+    claims: {
+      sub: user?.user_id ?? `${client.client_id}@clients`,
+      aud: scopes.includes('openid') ? [api.identifier, issuer.url('/userinfo')] : api.identifier,
+      azp: client.client_id,
+      client_id: client.client_id,
+      scope: scopes.join(' '),
+      ...(api.token_dialect.endsWith('_authz') && { permissions }),
+      ...(api.include_roles && { roles: user ? roleNames(user) : [] }),
+    },
+  };
+}

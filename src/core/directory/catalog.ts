@@ -1,0 +1,33 @@
+import type { Database } from '../../platform/database/connect.ts';
+import { RevisionCache } from '../../platform/database/revision-cache.ts';
+import type { Api } from './api-schema.ts';
+import { findApi } from './apis.ts';
+import { findGrantedScopes } from './client-grants.ts';
+import type { Client } from './client-schema.ts';
+import { findClient } from './clients.ts';
+
+/** Cached reads of what every token request needs. */
+export class Catalog {
+  readonly #cache: RevisionCache;
+
+  constructor(private readonly db: Database) {
+    this.#cache = new RevisionCache(db);
+  }
+
+  client(id: string): Promise<Client | undefined> {
+    return this.#cache.get(`client ${id}`, () => findClient(this.db, id));
+  }
+
+  api(identifier: string): Promise<Api | undefined> {
+    return this.#cache.get(`api ${identifier}`, () => findApi(this.db, identifier));
+  }
+
+  /** The scopes of each of a client's grants, by API identifier. */
+  async clientGrants(clientId: string): Promise<ReadonlyMap<string, string[]>> {
+    return (await this.#cache.get(`grants ${clientId}`, () => findGrantedScopes(this.db, clientId))) ?? new Map();
+  }
+
+  forget(): void {
+    this.#cache.clear();
+  }
+}

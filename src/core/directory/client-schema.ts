@@ -1,0 +1,111 @@
+import { z } from 'zod';
+import type { Client as ClientRow } from '../../platform/database/generated/client.ts';
+import { DAY, HOUR } from '../../platform/time.ts';
+import * as field from './fields.ts';
+
+export const CLIENT_ID = /^[\w.~-]{1,128}$/;
+export const FOREVER = 100 * 365 * DAY;
+
+const lifetime = z.int().min(1).max(FOREVER);
+const urls = (item: z.ZodString): z.ZodArray<z.ZodString> => z.array(item).max(1000);
+
+const refreshToken = z
+  .object({
+    rotation_type: z.enum(['rotating', 'non-rotating']),
+    expiration_type: z.enum(['expiring', 'non-expiring']),
+    leeway: z.int().min(0).max(DAY),
+    token_lifetime: lifetime,
+    infinite_token_lifetime: z.boolean(),
+    idle_token_lifetime: lifetime,
+    infinite_idle_token_lifetime: z.boolean(),
+  })
+  .partial();
+
+const jwtConfiguration = z
+  .object({
+    lifetime_in_seconds: z
+      .int()
+      .min(1)
+      .max(365 * DAY),
+  })
+  .partial();
+
+export const clientSchema = z
+  .object({
+    name: field.name,
+    client_id: z.string().regex(CLIENT_ID, 'must be 1 to 128 letters, digits or any of - . _ ~'),
+    client_secret: z.string().regex(/^[\x21-\x7E]{1,512}$/, 'must be 1 to 512 ASCII characters without spaces'),
+    description: field.description,
+    app_type: field.name,
+    token_endpoint_auth_method: z.enum(['none', 'client_secret_post', 'client_secret_basic']),
+    grant_types: z.array(field.name).max(100),
+    callbacks: urls(field.url),
+    allowed_logout_urls: urls(field.url),
+    web_origins: urls(field.url),
+    allowed_origins: urls(field.url),
+    initiate_login_uri: z.union([field.webUrl, z.literal('')], 'must be an http or https URL'),
+    is_first_party: z.boolean(),
+    require_pkce: z.boolean(),
+    is_token_endpoint_ip_header_trusted: z.boolean(),
+    resource_server_identifier: field.text(600),
+    jwt_configuration: jwtConfiguration,
+    refresh_token: refreshToken,
+    client_metadata: field.metadata,
+  })
+  .partial()
+  .required({ name: true });
+
+export type ClientInput = z.input<typeof clientSchema>;
+export type ClientSettings = Required<Omit<z.output<typeof clientSchema>, 'client_id' | 'client_secret'>>;
+export type Client = ClientSettings & Pick<ClientRow, 'client_id' | 'secret_hash' | 'created_at'>;
+
+export function clientDefaults(appType = 'regular_web'): Omit<ClientSettings, 'name'> {
+  return {
+    description: '',
+    app_type: appType,
+    token_endpoint_auth_method: ['spa', 'native'].includes(appType) ? 'none' : 'client_secret_post',
+    grant_types: appType === 'non_interactive' ? ['client_credentials'] : ['authorization_code', 'refresh_token'],
+    callbacks: [],
+    allowed_logout_urls: [],
+    web_origins: [],
+    allowed_origins: [],
+    initiate_login_uri: '',
+    is_first_party: true,
+    require_pkce: false,
+    is_token_endpoint_ip_header_trusted: false,
+    resource_server_identifier: '',
+    jwt_configuration: {},
+    refresh_token: {},
+    client_metadata: {},
+  };
+}
+
+export function isPublic(client: ClientSettings): boolean {
+  return client.token_endpoint_auth_method === 'none';
+}
+
+export function idTokenLifetime(client: ClientSettings): number {
+  return client.jwt_configuration.lifetime_in_seconds ?? 10 * HOUR;
+}
+
+export interface RefreshPolicy {
+  rotates: boolean;
+  leeway: number;
+  /** Counted from the login. */
+  absoluteLifetime: number;
+  /** Counted from the last use. */
+  idleLifetime: number;
+}
+
+export function refreshPolicy(client: ClientSettings): RefreshPolicy {
+  const given = client.refresh_token;
+  const neverExpires = given.expiration_type === 'non-expiring';
+  return {
+    // RFC 9700 section 2.2.2
+    rotates: isPublic(client) || given.rotation_type === 'rotating',
+    leeway: given.leeway ?? 10,
+    absoluteLifetime: neverExpires || given.infinite_token_lifetime ? FOREVER : (given.token_lifetime ?? 30 * DAY),
+    idleLifetime:
+      neverExpires || given.infinite_idle_token_lifetime ? FOREVER : (given.idle_token_lifetime ?? 15 * DAY),
+  };
+}

@@ -1,0 +1,67 @@
+import { domainToASCII } from 'node:url';
+import { z } from 'zod';
+
+const METADATA_MAX_BYTES = 64 * 1024;
+const METADATA_MAX_DEPTH = 20;
+
+/** Postgres stores neither a NUL nor half of a surrogate pair. */
+export function isStorable(value: string): boolean {
+  return !value.includes('\0') && value.isWellFormed();
+}
+
+export function text(maxLength: number): z.ZodString {
+  return z.string().max(maxLength).refine(isStorable, 'must not hold a NUL or broken Unicode');
+}
+
+export const name = text(255).trim().min(1);
+export const description = text(1000);
+
+/** RFC 6749 section 3.3. */
+export const scopeName = z
+  .string()
+  .max(280)
+  .regex(/^[\x21\x23-\x5B\x5D-\x7E]+$/, 'must be ASCII without spaces, double quotes or backslashes');
+
+export const apiIdentifier = text(600).trim().min(1);
+
+export const url = text(2000).refine(
+  (value) => URL.canParse(value) && !/[\s\p{Cc}]/u.test(value),
+  'must be an absolute URL, such as https://app.example.com/callback',
+);
+
+export const webUrl = url.regex(/^https?:\/\//i, 'must start with http:// or https://');
+
+/** The one spelling under which an address is stored, looked up and throttled. Dots and plus tags are kept. */
+export function normaliseEmail(typed: string): string {
+  const address = typed.trim().toLowerCase().normalize('NFC');
+  const at = address.lastIndexOf('@');
+  const domain = address.slice(at + 1);
+  // domainToASCII also reads URL syntax, so it sees only the domains that need it.
+  const needsEncoding = at !== -1 && /\P{ASCII}/u.test(domain) && !/[/?#\\%:]/.test(domain);
+  return needsEncoding ? address.slice(0, at + 1) + (domainToASCII(domain) || domain) : address;
+}
+
+export const email = text(254)
+  .overwrite(normaliseEmail)
+  .max(254)
+  .regex(/^[^\s@\p{Cc}]+@[^\s@\p{Cc}]+$/u, 'must be an e-mail address');
+
+function isStorableJson(value: unknown, depth: number): boolean {
+  if (typeof value === 'string') return isStorable(value);
+  if (typeof value !== 'object' || value === null) return typeof value !== 'number' || Number.isFinite(value);
+  return depth > 0 && Object.entries(value).every(([key, item]) => isStorable(key) && isStorableJson(item, depth - 1));
+}
+
+export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
+export type Metadata = Record<string, Json>;
+
+export const metadata = z
+  .record(z.string(), z.custom<Json>())
+  .refine((value) => isStorableJson(value, METADATA_MAX_DEPTH), {
+    error: `must be JSON at most ${METADATA_MAX_DEPTH} levels deep, without a NUL or broken Unicode`,
+    abort: true,
+  })
+  .refine(
+    (value) => Buffer.byteLength(JSON.stringify(value)) <= METADATA_MAX_BYTES,
+    `must be at most ${METADATA_MAX_BYTES} bytes as JSON`,
+  );

@@ -1,0 +1,33 @@
+import { z } from 'zod';
+import type { Queries } from '../../platform/database/connect.ts';
+import { type Api, MAX_PERMISSIONS } from './api-schema.ts';
+import { requireApi } from './apis.ts';
+import { InvalidInput } from './change.ts';
+import * as field from './fields.ts';
+
+/** How roles and users name their permissions. */
+export const permissionReferences = z
+  .array(z.object({ resource_server_identifier: field.apiIdentifier, permission_name: field.scopeName }))
+  .max(MAX_PERMISSIONS);
+
+export function permissionId(api: Api, value: string, path: PropertyKey[]): number {
+  const permission = api.permissions.get(value);
+  if (!permission) throw new InvalidInput(path, `"${value}" is not among the scopes of the API ${api.identifier}`);
+  return permission.id;
+}
+
+export async function permissionIds(
+  queries: Queries,
+  references: z.output<typeof permissionReferences>,
+): Promise<number[]> {
+  const apis = new Map<string, Api>();
+  const ids = new Set<number>();
+  for (const [index, { resource_server_identifier: identifier, permission_name: value }] of references.entries()) {
+    const path = ['permissions', index];
+    const api =
+      apis.get(identifier) ?? (await requireApi(queries, identifier, [...path, 'resource_server_identifier']));
+    apis.set(identifier, api);
+    ids.add(permissionId(api, value, [...path, 'permission_name']));
+  }
+  return [...ids];
+}

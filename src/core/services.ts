@@ -1,0 +1,29 @@
+import type { Issuer } from '../platform/issuer.ts';
+import type { Logger } from '../platform/logger.ts';
+import type { Storage } from '../platform/storage.ts';
+import type { Catalog } from './directory/catalog.ts';
+import type { Directory } from './directory/directory.ts';
+import type { SigningKeys } from './keys/signing-keys.ts';
+import type { BrowserSessions } from './sessions/browser-sessions.ts';
+import type { Consents } from './sessions/consents.ts';
+import type { Grants } from './sessions/grants.ts';
+import type { IssuedJwts } from './sessions/issued-jwts.ts';
+import type { RefreshTokens } from './sessions/refresh-tokens.ts';
+import type { Passwords } from './signin/passwords.ts';
+import type { SignInPipeline } from './signin/pipeline.ts';
+
+/** What `app.ts` builds once and hands to the outer layers. */
+export interface Services extends Storage {
+  issuer: Issuer;
+  log: Logger;
+  catalog: Catalog;
+  directory: Directory;
+  keys: SigningKeys;
+  passwords: Passwords;
+  signIn: SignInPipeline;
+  sessions: BrowserSessions;
+  grants: Grants;
+  refreshTokens: RefreshTokens;
+  jwts: IssuedJwts;
+  consents: Consents;
+}

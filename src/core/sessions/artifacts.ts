@@ -1,0 +1,43 @@
+import type { Database } from '../../platform/database/connect.ts';
+import type { Vault } from '../../platform/vault.ts';
+
+/** Short-lived records of one kind, each found by a secret of which only a hash is stored. */
+export class Artifacts<State extends object> {
+  constructor(
+    private readonly db: Database,
+    private readonly vault: Vault,
+    private readonly kind: string,
+  ) {}
+
+  async save(secret: string, state: State, expires_at: Date): Promise<void> {
+    const hash = this.#hash(secret);
+    const update = { sealed: this.vault.seal(hash, state), expires_at };
+    await this.db.artifact.upsert({
+      where: { hash },
+      create: { hash, kind: this.kind, ...update },
+      update,
+      select: { hash: true },
+    });
+  }
+
+  async find(secret: string): Promise<{ state: State; spent: boolean } | undefined> {
+    const row = await this.db.artifact.findUnique({
+      where: { hash: this.#hash(secret), expires_at: { gt: new Date() } },
+    });
+    return row ? { state: this.vault.open<State>(row.hash, row.sealed), spent: row.spent_at !== null } : undefined;
+  }
+
+  /** True for exactly one caller, whatever the number of callers and processes. */
+  async spend(secret: string): Promise<boolean> {
+    const where = { hash: this.#hash(secret), spent_at: null };
+    return (await this.db.artifact.updateMany({ where, data: { spent_at: new Date() } })).count === 1;
+  }
+
+  async delete(secret: string): Promise<void> {
+    await this.db.artifact.deleteMany({ where: { hash: this.#hash(secret) } });
+  }
+
+  #hash(secret: string): string {
+    return this.vault.hash(`artifact ${this.kind}`, secret);
+  }
+}

@@ -1,0 +1,48 @@
+import { createLocalJWKSet, errors, jwtVerify } from 'jose';
+import { z } from 'zod';
+import type { Database } from '../../platform/database/connect.ts';
+import type { Issuer } from '../../platform/issuer.ts';
+import type { SigningKeys } from '../keys/signing-keys.ts';
+
+// An ID token has the same signature but no `client_id`, `scope` or `jti`, so it fails here.
+const accessClaims = z.looseObject({
+  jti: z.string(),
+  sub: z.string(),
+  aud: z.union([z.string(), z.array(z.string())]),
+  iat: z.number(),
+  exp: z.number(),
+  client_id: z.string(),
+  scope: z.string(),
+  /** The grant; absent for a machine. */
+  gid: z.string().optional(),
+  permissions: z.array(z.string()).optional(),
+  roles: z.array(z.string()).optional(),
+});
+
+export type AccessClaims = z.output<typeof accessClaims>;
+
+/** JWT access tokens that come back to us. They are not stored, so revoking one means remembering its id. */
+export class IssuedJwts {
+  readonly #keySet;
+
+  constructor(
+    private readonly db: Database,
+    private readonly issuer: Issuer,
+    keys: SigningKeys,
+  ) {
+    this.#keySet = createLocalJWKSet({ keys: keys.publicJwks });
+  }
+
+  /** The claims of an access token that we signed, that has not expired and that has not itself been revoked. */
+  async verify(token: string): Promise<AccessClaims | undefined> {
+    const verified = await jwtVerify(token, this.#keySet, { issuer: this.issuer.id }).catch((error: unknown) => {
+      if (!(error instanceof errors.JOSEError)) throw error;
+    });
+    const claims = accessClaims.safeParse(verified?.payload).data;
+    return claims && (await this.db.revokedJwt.count({ where: { jti: claims.jti } })) === 0 ? claims : undefined;
+  }
+
+  async revoke(jti: string, expires_at: Date): Promise<void> {
+    await this.db.revokedJwt.createMany({ data: { jti, expires_at }, skipDuplicates: true });
+  }
+}

@@ -1,0 +1,109 @@
+import type { Database } from '../../platform/database/connect.ts';
+import { ignoreMissingParent } from '../../platform/database/failures.ts';
+import type { Grant, RefreshToken } from '../../platform/database/generated/client.ts';
+import { addSeconds, DAY } from '../../platform/time.ts';
+import type { Vault } from '../../platform/vault.ts';
+import { recordEvent } from '../audit/audit.ts';
+import { MAX_TOKEN_LIFETIME } from '../directory/api-schema.ts';
+import type { RefreshPolicy } from '../directory/client-schema.ts';
+import type { Grants } from './grants.ts';
+
+const PURPOSE = 'refresh token';
+/** How far behind the newest token a retry may be. */
+const MAX_CATCH_UP = 50;
+/** Spent tokens are kept to detect reuse; this bounds that for tokens that never expire. */
+const MAX_SPENT_LIFETIME = 365 * DAY;
+
+export type StoredRefreshToken = RefreshToken & { grant: Grant & { user: { blocked: boolean } } };
+
+/**
+ * The successor of a rotating token is a keyed hash of it. A retry within the leeway therefore arrives at the very
+ * token that the first request got: every caller is left with one that works, and the family never forks.
+ */
+export class RefreshTokens {
+  constructor(
+    private readonly db: Database,
+    private readonly vault: Vault,
+    private readonly grants: Grants,
+  ) {}
+
+  /** Stores the first token of a grant, which from now on outlives the browser session. */
+  async start(token: string, grantId: string, payload: object, policy: RefreshPolicy): Promise<void> {
+    const now = new Date();
+    await this.db.$executeRaw`
+      WITH extended AS (
+        UPDATE grants SET session_id = NULL, expires_at = ${addSeconds(policy.absoluteLifetime + MAX_TOKEN_LIFETIME)}
+        WHERE id = ${grantId} RETURNING id)
+      INSERT INTO refresh_tokens (hash, grant_id, payload, created_at, expires_at)
+      SELECT ${this.#hash(token)}, id, ${JSON.stringify(payload)}::jsonb, ${now}, ${expiry(policy, now)} FROM extended`;
+  }
+
+  async find(token: string): Promise<StoredRefreshToken | undefined> {
+    const where = { hash: this.#hash(token), expires_at: { gt: new Date() } };
+    const include = { grant: { include: { user: { select: { blocked: true } } } } };
+    return (await this.db.refreshToken.findUnique({ where, include })) ?? undefined;
+  }
+
+  /** Returns the token to use next time, or undefined if this one is no longer good. Reuse revokes its family. */
+  async use(token: string, stored: StoredRefreshToken, policy: RefreshPolicy): Promise<string | undefined> {
+    const expiresAt = expiry(policy, stored.grant.created_at);
+    if (expiresAt <= new Date()) return undefined;
+
+    if (!policy.rotates) {
+      const where = { hash: stored.hash, spent_at: null };
+      if ((await this.db.refreshToken.updateMany({ where, data: { expires_at: expiresAt } })).count === 1) return token;
+    } else if (await this.#rotate(token, expiresAt)) {
+      return this.#successor(token);
+    }
+
+    const spentAt = (await this.#spentAt(token))?.spent_at;
+    if (!spentAt) return undefined;
+    if (policy.leeway > 0 && addSeconds(policy.leeway, spentAt) > new Date()) return this.#newestAfter(token);
+
+    const { id, client_id, user_id } = stored.grant;
+    await this.grants.revoke(id);
+    const description = 'A spent refresh token was used again, so its family was revoked';
+    await recordEvent(this.db, { type: 'refreshTokenReuse', description, client_id, user_id });
+    return undefined;
+  }
+
+  /** Spends the token and stores its successor in one statement: of any number of callers, exactly one does it. */
+  async #rotate(token: string, expiresAt: Date): Promise<boolean> {
+    const now = new Date();
+    const inserted = await this.db.$executeRaw`
+      WITH spent AS (
+        UPDATE refresh_tokens SET spent_at = ${now}, expires_at = LEAST(expires_at, ${addSeconds(MAX_SPENT_LIFETIME)})
+        WHERE hash = ${this.#hash(token)} AND spent_at IS NULL RETURNING grant_id, payload)
+      INSERT INTO refresh_tokens (hash, grant_id, payload, created_at, expires_at)
+      SELECT ${this.#hash(this.#successor(token))}, grant_id, payload, ${now}, ${expiresAt} FROM spent`.catch(
+      ignoreMissingParent,
+    );
+    return inserted === 1;
+  }
+
+  async #newestAfter(token: string): Promise<string | undefined> {
+    let candidate = token;
+    for (let step = 0; step < MAX_CATCH_UP; step++) {
+      candidate = this.#successor(candidate);
+      const row = await this.#spentAt(candidate);
+      if (!row?.spent_at) return row ? candidate : undefined;
+    }
+    return undefined;
+  }
+
+  #spentAt(token: string): Promise<{ spent_at: Date | null } | null> {
+    return this.db.refreshToken.findUnique({ where: { hash: this.#hash(token) }, select: { spent_at: true } });
+  }
+
+  #successor(token: string): string {
+    return this.vault.hash('successor of a refresh token', token);
+  }
+
+  #hash(token: string): string {
+    return this.vault.hash(PURPOSE, token);
+  }
+}
+
+function expiry({ idleLifetime, absoluteLifetime }: RefreshPolicy, loggedInAt: Date): Date {
+  return new Date(Math.min(addSeconds(idleLifetime).getTime(), addSeconds(absoluteLifetime, loggedInAt).getTime()));
+}

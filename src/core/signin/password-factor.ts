@@ -1,0 +1,58 @@
+import { networkOf } from '../../platform/addresses.ts';
+import type { Database } from '../../platform/database/connect.ts';
+import { MINUTE } from '../../platform/time.ts';
+import { normaliseEmail } from '../directory/fields.ts';
+import { findCredentials } from '../directory/user-lookup.ts';
+import { MAX_PASSWORD_LENGTH } from '../directory/user-schema.ts';
+import type { Passwords } from './passwords.ts';
+import type { Bucket, Throttle } from './throttle.ts';
+
+const MAX_TYPED_EMAIL_LENGTH = 1000;
+
+export interface PasswordAttempt {
+  email: string;
+  password: string;
+  ip: string;
+}
+
+export type PasswordResult =
+  | { result: 'right'; userId: string }
+  | { result: 'wrong'; userId?: string }
+  | { result: 'throttled'; retryAfter: number };
+
+/** Checks a password under the throttle. An unknown address is counted, hashed and answered like a known one. */
+export class PasswordFactor {
+  constructor(
+    private readonly db: Database,
+    private readonly passwords: Passwords,
+    private readonly throttle: Throttle,
+  ) {}
+
+  async check({ email: typed, password, ip }: PasswordAttempt): Promise<PasswordResult> {
+    if (typed.length > MAX_TYPED_EMAIL_LENGTH || password.length > MAX_PASSWORD_LENGTH) return { result: 'wrong' };
+    const email = normaliseEmail(typed);
+    // No bucket is for the account alone: a stranger could empty it and lock the owner out.
+    const network = networkOf(ip);
+    const forAccount: Bucket = { name: `password ${network} ${email}`, size: 10, refill: 6 * MINUTE };
+    const forNetwork: Bucket = { name: `password ${network}`, size: 500, refill: 6 };
+
+    const retryAfter = await this.throttle.wait([forAccount, forNetwork]);
+    if (retryAfter > 0) return { result: 'throttled', retryAfter };
+
+    // Attempts are taken only once a slot is free. Taken while queueing, a burst of right passwords would run them out.
+    return this.passwords.withHasher(async (hasher) => {
+      if (!(await this.throttle.take(forAccount))) return { result: 'throttled', retryAfter: forAccount.refill };
+      if (!(await this.throttle.take(forNetwork))) {
+        await this.throttle.giveBack(forAccount);
+        return { result: 'throttled', retryAfter: forNetwork.refill };
+      }
+
+      const credentials = await findCredentials(this.db, email);
+      const isRight = await hasher.verify(credentials?.password_hash, password);
+      if (!credentials || !isRight) return { result: 'wrong', userId: credentials?.user_id };
+
+      await Promise.all([this.throttle.refill(forAccount), this.throttle.giveBack(forNetwork)]);
+      return { result: 'right', userId: credentials.user_id };
+    });
+  }
+}

@@ -1,0 +1,55 @@
+import { networkOf } from '../../platform/addresses.ts';
+import type { Database } from '../../platform/database/connect.ts';
+import { epochSeconds } from '../../platform/time.ts';
+import { type AuditEvent, recordEvent } from '../audit/audit.ts';
+import type { Client } from '../directory/client-schema.ts';
+import { findUser } from '../directory/user-lookup.ts';
+import type { User } from '../directory/user-schema.ts';
+import type { PasswordAttempt, PasswordFactor } from './password-factor.ts';
+
+export type Refusal = { refused: 'wrong_credentials' | 'blocked' } | { refused: 'throttled'; retryAfter: number };
+export type Admission = { user: User } | Refusal;
+/** `methods` are RFC 8176 values, for the `amr` claim. */
+export type SignInOutcome = { user: User; methods: string[] } | Refusal;
+
+/** The one way in: a first factor, then the account's state. Nothing else may turn a user id into a token. */
+export class SignInPipeline {
+  constructor(
+    private readonly db: Database,
+    private readonly passwordFactor: PasswordFactor,
+  ) {}
+
+  async withPassword(client: Client, attempt: PasswordAttempt): Promise<SignInOutcome> {
+    const checked = await this.passwordFactor.check(attempt);
+    if (checked.result === 'throttled') return { refused: 'throttled', retryAfter: checked.retryAfter };
+
+    const record = (type: AuditEvent['type'], description: string): Promise<void> =>
+      recordEvent(this.db, {
+        type,
+        description,
+        client_id: client.client_id,
+        ip: networkOf(attempt.ip),
+        ...(checked.userId && { user_id: checked.userId }),
+      });
+    if (checked.result === 'wrong') {
+      await (checked.userId ? record('wrongPassword', 'Wrong password') : record('unknownUser', 'Unknown user'));
+      return { refused: 'wrong_credentials' };
+    }
+
+    const admission = await this.admit(checked.userId);
+    if ('refused' in admission) {
+      await record('failedLogin', 'The user is blocked');
+      return admission;
+    }
+    await record('login', 'Logged in with a password');
+    return { ...admission, methods: ['pwd'] };
+  }
+
+  /** The steps after the first factor. A browser session, a code and a token come in here each time they are used. */
+  async admit(userId: string, loggedInAt?: number): Promise<Admission> {
+    const user = await findUser(this.db, userId);
+    if (user?.blocked) return { refused: 'blocked' };
+    const isOutdated = user?.signed_out_at && loggedInAt && loggedInAt < epochSeconds(user.signed_out_at);
+    return user && !isOutdated ? { user } : { refused: 'wrong_credentials' };
+  }
+}

@@ -1,0 +1,69 @@
+import pLimit from 'p-limit';
+import type { Database } from '../../platform/database/connect.ts';
+import { putApi } from '../directory/apis.ts';
+import { type Change, InvalidInput } from '../directory/change.ts';
+import { putClientGrant } from '../directory/client-grants.ts';
+import { putClient, type SavedClient } from '../directory/clients.ts';
+import { putRole } from '../directory/roles.ts';
+import { findCredentials } from '../directory/user-lookup.ts';
+import { type NewPassword, putUser } from '../directory/users.ts';
+import type { Passwords } from '../signin/passwords.ts';
+import type { TenantFile } from './tenant-file.ts';
+import type { Tenant } from './tenant-schema.ts';
+
+const AUTH0_MANAGEMENT_API = /^https:\/\/[\w.-]+\.auth0\.com\/api\/v2\/$/;
+const USERS_AT_ONCE = 16;
+
+/** By e-mail address, the passwords in a file that differ from those stored. */
+export type ChangedPasswords = ReadonlyMap<string, NewPassword>;
+
+/** The slow part of applying a file, done before its transaction. */
+export async function hashChangedPasswords(
+  db: Database,
+  passwords: Passwords,
+  { users }: Tenant,
+): Promise<ChangedPasswords> {
+  const changed = new Map<string, NewPassword>();
+  await pLimit(USERS_AT_ONCE).map(users, async ({ email, password }) => {
+    if (password === undefined) return;
+    const stored = await findCredentials(db, email);
+    if (stored?.password_hash && !stored.password_from_file) return;
+    await passwords.withHasher(async (hasher) => {
+      if (stored && (await hasher.verify(stored.password_hash, password))) return;
+      changed.set(email, { password_hash: await hasher.hash(password), password_from_file: true });
+    });
+  });
+  return changed;
+}
+
+/** Creates or updates everything that the file lists, and leaves everything else alone. */
+export async function applyTenant(
+  change: Change,
+  file: TenantFile,
+  passwords: ChangedPasswords,
+): Promise<SavedClient[]> {
+  async function each<Section extends keyof Tenant>(
+    section: Section,
+    put: (entry: Tenant[Section][number]) => Promise<unknown>,
+  ): Promise<void> {
+    for (const [index, entry] of file.tenant[section].entries()) {
+      await put(entry).catch((error: unknown) => {
+        if (!(error instanceof InvalidInput)) throw error;
+        throw file.failure([{ path: [section, index, ...error.path], message: error.message }]);
+      });
+    }
+  }
+
+  const clients: SavedClient[] = [];
+  await each('resourceServers', (api) => putApi(change, api));
+  await each('clients', async (client) => clients.push(await putClient(change, client)));
+  await each('clientGrants', async (grant) => {
+    if (!AUTH0_MANAGEMENT_API.test(grant.audience)) return putClientGrant(change, grant);
+    return change.notes.push(
+      `the grant of ${grant.audience} to "${grant.client_id}" is skipped: that API is Auth0's own`,
+    );
+  });
+  await each('roles', (role) => putRole(change, role));
+  await each('users', (user) => putUser(change, user, passwords.get(user.email)));
+  return clients;
+}

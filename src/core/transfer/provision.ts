@@ -1,0 +1,76 @@
+import type { Database, Queries } from '../../platform/database/connect.ts';
+import { OperatorError } from '../../platform/errors.ts';
+import { randomId } from '../../platform/random.ts';
+import type { Settings } from '../../platform/settings.ts';
+import type { SavedClient } from '../directory/clients.ts';
+import type { Directory } from '../directory/directory.ts';
+import { ADMINISTRATOR_ROLE, syncManagementApi } from '../directory/management-api.ts';
+import { userSchema } from '../directory/user-schema.ts';
+import { putUser } from '../directory/users.ts';
+import type { Passwords } from '../signin/passwords.ts';
+import { applyTenant, hashChangedPasswords } from './apply.ts';
+import { createSample, SAMPLE_ROLE, type Sample } from './sample.ts';
+import { readTenantFile, type TenantFile } from './tenant-file.ts';
+
+/** What the settings ask to have in the directory, checked before anything is opened or written. */
+export interface Plan {
+  administrator: { email: string; password?: string };
+  file?: TenantFile;
+}
+
+/** What a start has made. The secrets in it exist nowhere else, so it must be shown. */
+export interface Provisioned {
+  administrator?: { email: string; generatedPassword?: string };
+  sample?: Sample;
+  clients: SavedClient[];
+  notes: string[];
+}
+
+export async function planProvisioning(settings: Settings): Promise<Plan> {
+  const { ADMIN_EMAIL: email = 'admin@keystead.localhost', ADMIN_PASSWORD: password, CONFIG_FILE } = settings;
+  const administrator = userSchema.safeParse({ email, password });
+  if (!administrator.success) {
+    const faults = administrator.error.issues.map(
+      ({ path, message }) => `ADMIN_${String(path[0]).toUpperCase()} ${message}.`,
+    );
+    throw new OperatorError(faults.join('\n'));
+  }
+  const file = CONFIG_FILE ? await readTenantFile(CONFIG_FILE, settings.environment) : undefined;
+  return { administrator: administrator.data, file };
+}
+
+async function isFirstStart(queries: Queries): Promise<boolean> {
+  return (await queries.api.count({ where: { is_system: true } })) === 0;
+}
+
+/** Carries out the plan in one transaction, so a start that fails has neither half a tenant nor unseen passwords. */
+export async function provision(
+  {
+    db,
+    directory,
+    passwords,
+    issuer,
+  }: { db: Database; directory: Directory; passwords: Passwords } & Pick<Settings, 'issuer'>,
+  { administrator: { email, password }, file }: Plan,
+): Promise<Provisioned> {
+  const adminPassword = password ?? randomId();
+  const password_hash =
+    (await isFirstStart(db)) && (await passwords.withHasher((hasher) => hasher.hash(adminPassword)));
+  const changedPasswords = file ? await hashChangedPasswords(db, passwords, file.tenant) : new Map();
+
+  return directory.change('start-up', async (change) => {
+    const made: Omit<Provisioned, 'notes'> = { clients: [] };
+    // Asked again under the lock, since another replica may have been quicker.
+    const isFirst = await isFirstStart(change.tx);
+    await syncManagementApi(change, issuer);
+
+    if (isFirst && password_hash) {
+      if (!file && issuer.isLoopback) made.sample = await createSample(change);
+      const roles = made.sample ? [ADMINISTRATOR_ROLE, SAMPLE_ROLE] : [ADMINISTRATOR_ROLE];
+      await putUser(change, { email, name: 'Administrator', roles }, { password_hash, password_from_file: false });
+      made.administrator = { email, generatedPassword: password ? undefined : adminPassword };
+    }
+    if (file) made.clients = await applyTenant(change, file, changedPasswords);
+    return { ...made, notes: [...(file?.notes ?? []), ...change.notes] };
+  });
+}

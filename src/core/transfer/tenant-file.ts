@@ -1,0 +1,86 @@
+import { type Document, isNode, LineCounter, parseDocument } from 'yaml';
+import { z } from 'zod';
+import { errorMessage, OperatorError } from '../../platform/errors.ts';
+import type { Environment } from '../../platform/settings.ts';
+import { readTextFile } from '../../platform/text-file.ts';
+import { InvalidInput } from '../directory/change.ts';
+import { knownFields, type UnknownField } from './known-fields.ts';
+import { Markers } from './markers.ts';
+import { type Tenant, tenantSchema } from './tenant-schema.ts';
+
+const MAX_BYTES = 10 * 1024 * 1024;
+const MAX_PROBLEMS_SHOWN = 20;
+
+export interface Problem {
+  path: PropertyKey[];
+  message: string;
+}
+
+export interface TenantFile {
+  tenant: Tenant;
+  /** Sections and fields that Keystead does not act on. */
+  notes: string[];
+  /** An error that points at the lines at fault. */
+  failure(problems: Problem[]): OperatorError;
+}
+
+/** Reads and validates a tenant file, in YAML or JSON. No message quotes the file, since it may hold secrets. */
+export async function readTenantFile(file: string, environment: Environment): Promise<TenantFile> {
+  const markers = new Markers(environment);
+  const lineCounter = new LineCounter();
+  const source = markers.hide(await readTextFile(file, MAX_BYTES));
+  const document = parseDocument(source, {
+    lineCounter,
+    prettyErrors: false,
+    merge: true,
+    resolveKnownTags: false,
+    logLevel: 'error',
+  });
+
+  const place = (offset: number): string => `${file}, line ${lineCounter.linePos(offset).line}`;
+  const describe = ({ path, message }: Problem): string =>
+    `${place(offsetOf(document, path))}: ${z.core.toDotPath(path) || 'the file'}: ${message}`;
+  const failure = (problems: Problem[]): OperatorError => {
+    const lines = problems.slice(0, MAX_PROBLEMS_SHOWN).map(describe);
+    if (problems.length > lines.length) lines.push(`and ${problems.length - lines.length} more`);
+    return new OperatorError(`${lines.join('\n')}\nNothing from the file was applied.`);
+  };
+
+  const [syntaxError] = document.errors;
+  if (syntaxError) {
+    const cause = syntaxError.code.toLowerCase().replaceAll('_', ' ');
+    throw new OperatorError(`${place(syntaxError.pos[0])}: this is not valid YAML or JSON (${cause}).`);
+  }
+
+  const unknown: UnknownField[] = [];
+  let data: unknown;
+  try {
+    data = knownFields(tenantSchema, document.toJS({ maxAliasCount: 10_000 }) ?? {}, markers, unknown);
+  } catch (error) {
+    throw failure([error instanceof InvalidInput ? error : { path: [], message: errorMessage(error) }]);
+  }
+
+  const parsed = tenantSchema.safeParse(data, {
+    error: (issue) => (issue.input === undefined ? 'is required' : undefined),
+  });
+  if (!parsed.success)
+    throw failure([...parsed.error.issues, ...unknown.filter((field) => field.suggestion).map(asProblem)]);
+  return { tenant: parsed.data, notes: firstOfEachKind(unknown).map(asProblem).map(describe), failure };
+}
+
+function asProblem({ path, suggestion }: UnknownField): Problem {
+  return { path, message: `Keystead does not act on this${suggestion ? `; did you mean ${suggestion}?` : ''}` };
+}
+
+/** An export repeats the same unread fields on every client. */
+function firstOfEachKind(fields: UnknownField[]): UnknownField[] {
+  const kinds = Map.groupBy(fields, ({ path }) => path.filter((step) => typeof step !== 'number').join('.'));
+  return [...kinds.values()].flatMap((sameKind) => sameKind.slice(0, 1));
+}
+
+/** Where the value at `path` starts or, if it is missing, the nearest thing around it. */
+function offsetOf(document: Document, path: PropertyKey[]): number {
+  const node = document.getIn(path, true);
+  if (isNode(node) && node.range) return node.range[0];
+  return path.length > 0 ? offsetOf(document, path.slice(0, -1)) : 0;
+}

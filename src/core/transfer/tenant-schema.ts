@@ -1,0 +1,44 @@
+import { z } from 'zod';
+import { apiSchema } from '../directory/api-schema.ts';
+import { clientGrantSchema } from '../directory/client-grants.ts';
+import { clientSchema } from '../directory/client-schema.ts';
+import { roleSchema } from '../directory/roles.ts';
+import { userSchema } from '../directory/user-schema.ts';
+
+const MAX_ENTRIES = 10_000;
+
+/** A list in which no two entries are the same thing: the second would silently overwrite the first. */
+function section<Entry extends z.ZodType>(
+  entry: Entry,
+  identify: (entry: z.output<Entry>) => string[],
+): z.ZodDefault<z.ZodArray<Entry>> {
+  return z
+    .array(entry)
+    .max(MAX_ENTRIES)
+    .superRefine((entries, context) => {
+      const seen = new Set<string>();
+      for (const [index, item] of entries.entries()) {
+        for (const identity of identify(item)) {
+          if (seen.has(identity))
+            context.addIssue({ code: 'custom', path: [index], message: `${identity} is listed twice` });
+          seen.add(identity);
+        }
+      }
+    })
+    .default([]);
+}
+
+export const tenantSchema = z.object(
+  {
+    resourceServers: section(apiSchema, (api) => [api.identifier]),
+    clients: section(clientSchema, (client) => [client.client_id ?? `the name ${client.name}`]),
+    clientGrants: section(clientGrantSchema, (grant) => [
+      `the ${grant.subject_type} grant of ${grant.audience} to ${grant.client_id}`,
+    ]),
+    roles: section(roleSchema, (role) => [role.name]),
+    users: section(userSchema, (user) => (user.user_id ? [user.email, user.user_id] : [user.email])),
+  },
+  'must be a mapping with sections such as clients and resourceServers',
+);
+
+export type Tenant = z.output<typeof tenantSchema>;
