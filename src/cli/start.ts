@@ -1,0 +1,62 @@
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { type App, createApp } from '../app.ts';
+import { type Provisioned, planProvisioning, provision } from '../core/transfer/provision.ts';
+import { errorCode, errorMessage, OperatorError } from '../platform/errors.ts';
+import { createLogger, type Logger } from '../platform/logger.ts';
+import { loadEnvironment, parseSettings, type Settings } from '../platform/settings.ts';
+import { welcome } from './welcome.ts';
+
+/** Serves until a signal comes, then finishes the requests in flight and returns. */
+export async function start(): Promise<void> {
+  // The handlers stay, because one Ctrl-C arrives several times: from the terminal, from npm and from the launcher.
+  const stopped = new Promise<string>((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);
+  });
+  const settings = parseSettings(await loadEnvironment());
+  const log = await createLogger(settings.LOG_LEVEL);
+
+  await using cleanup = new AsyncDisposableStack();
+  await serve(settings, log, cleanup, (text) => process.stdout.write(text));
+  log.info(`stopping on ${await stopped}`);
+}
+
+export async function serve(
+  settings: Settings,
+  log: Logger,
+  cleanup: AsyncDisposableStack,
+  print: (text: string) => void,
+): Promise<App> {
+  const plan = await planProvisioning(settings);
+  const app = await createApp(settings, log, cleanup);
+  // Before anything is created whose secret can be shown only once.
+  await listenOrExplain(settings, async () => {
+    await using probe = createServer().listen(settings.PORT, settings.HOST);
+    await once(probe, 'listening');
+  });
+
+  const made: Provisioned = await provision(app.services, plan);
+  for (const note of made.notes) log.warn(note);
+  try {
+    await listenOrExplain(settings, () => app.server.listen({ port: settings.PORT, host: settings.HOST }));
+    log.info(`Keystead is ready at ${settings.issuer.id}`);
+  } finally {
+    print(welcome(settings.issuer, made));
+  }
+  return app;
+}
+
+async function listenOrExplain({ HOST, PORT }: Settings, listen: () => Promise<unknown>): Promise<void> {
+  try {
+    await listen();
+  } catch (error) {
+    const causes: Record<string, string> = {
+      EADDRINUSE: `Port ${PORT} on ${HOST} is already in use. Stop what is listening there, or set PORT to another.`,
+      EACCES: `This user may not listen on port ${PORT}. Set PORT to 1024 or above.`,
+    };
+    throw new OperatorError(
+      causes[errorCode(error) ?? ''] ??
+        `Cannot listen on HOST ${HOST}: ${errorMessage(error)}. Name an address of this machine.`,
+    );
+  }
+}

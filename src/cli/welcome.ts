@@ -1,0 +1,35 @@
+import type { SavedClient } from '../core/directory/clients.ts';
+import type { Provisioned } from '../core/transfer/provision.ts';
+import { SAMPLE_API } from '../core/transfer/sample.ts';
+import type { Issuer } from '../platform/issuer.ts';
+
+/** The credentials that this start made, for the terminal and not for the log. Empty if it made none. */
+export function welcome(issuer: Issuer, { administrator, sample, clients }: Provisioned): string {
+  const blocks = clients
+    .filter((client) => client.generatedId || client.generatedSecret)
+    .map((client) => clientBlock(client));
+  if (administrator) {
+    const password = administrator.generatedPassword ?? '(as set in ADMIN_PASSWORD)';
+    blocks.unshift(block('Administrator', { Email: administrator.email, Password: password }));
+  }
+  if (sample) {
+    const { client_id, generatedSecret } = sample.machine;
+    blocks.push(
+      ...sample.apps.map((app) => clientBlock(app, app.callback)),
+      'Get a token for the sample API:\n' +
+        `  curl -s ${issuer.url('/oauth/token')} -d grant_type=client_credentials -d client_id=${client_id} -d client_secret=${generatedSecret} -d audience=${SAMPLE_API}`,
+    );
+  }
+  return blocks.length > 0 ? `\nSave these now. They are shown only this once.\n\n${blocks.join('\n\n')}\n\n` : '';
+}
+
+function clientBlock({ name, client_id, generatedSecret }: SavedClient, callback?: string): string {
+  return block(name, { 'Client ID': client_id, Secret: generatedSecret, Callback: callback });
+}
+
+function block(title: string, fields: Record<string, string | undefined>): string {
+  const lines = Object.entries(fields).flatMap(([label, value]) =>
+    value ? [`  ${`${label}:`.padEnd(11)}${value}`] : [],
+  );
+  return [title, ...lines].join('\n');
+}

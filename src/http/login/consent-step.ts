@@ -1,0 +1,34 @@
+import { describeScope } from '../../core/access/consent.ts';
+import { textField } from '../input.ts';
+import { restartUrl } from './recovery.ts';
+import type { Step, Visit } from './step.ts';
+
+const scopesOf = ({ interaction }: Visit): string[] => interaction.prompt.details.scopes as string[];
+
+export const consentStep: Step = {
+  async show(visit) {
+    const { services, interaction, client, pages, reply, form } = visit;
+    const admission = await services.signIn.admit(interaction.session?.accountId ?? '');
+    if ('refused' in admission) return reply.redirect(restartUrl(services.issuer, interaction), 303);
+
+    const audience = textField(interaction.params, 'audience');
+    const api = audience ? await services.catalog.api(audience) : undefined;
+    const callback = new URL(String(interaction.params.redirect_uri));
+    return pages.send(reply, 'consent', {
+      ...form,
+      app: client.name,
+      email: admission.user.email,
+      isThirdParty: !client.is_first_party,
+      destination: callback.protocol.startsWith('http') ? callback.host : callback.protocol.slice(0, -1),
+      abilities: scopesOf(visit).map((scope) => describeScope(scope, api)),
+    });
+  },
+
+  submit(visit) {
+    if (textField(visit.request.body, 'decision') !== 'allow') {
+      return visit.finish({ error: 'access_denied', error_description: 'User did not authorize the request' });
+    }
+    // The login that came just before must count again, or prompt=login would ask for it for ever.
+    return visit.finish({ ...visit.interaction.lastSubmission, consent: { scopes: scopesOf(visit) } });
+  },
+};

@@ -1,0 +1,83 @@
+import {
+  type AccessToken,
+  type ClientCredentials,
+  errors,
+  type JWTStructured,
+  type KoaContextWithOIDC,
+  type ResourceServer,
+} from 'oidc-provider';
+import { type AccessRequest, decideAccess } from '../../core/access/decide.ts';
+import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
+import { shapeAccessToken } from '../../core/access/token-claims.ts';
+import type { Services } from '../../core/services.ts';
+import { clientOf, loaded, parameter, splitScope, stateOf } from './context.ts';
+import { toAudience, toResource } from './dialect/audience.ts';
+import { machineError, unknownAudience } from './dialect/errors.ts';
+
+/** Auth0's `gty` claim, by grant type. */
+const GRANT_TYPE_CLAIMS: Record<string, string> = {
+  client_credentials: 'client-credentials',
+  password: 'password',
+  refresh_token: 'refresh_token',
+};
+
+/** The API of a request that names none. */
+export async function defaultResource({ catalog }: Services, ctx: KoaContextWithOIDC): Promise<string | undefined> {
+  if (parameter(ctx, 'grant_type') !== 'client_credentials') return undefined;
+  const [only, ...others] = (await catalog.clientGrants(clientOf(ctx).client_id)).keys();
+  if (only && others.length === 0) return toResource(only);
+  throw new errors.InvalidTarget(
+    `No audience parameter was provided, and the client has ${only ? 'several entries' : 'no entry'} under clientGrants.`,
+  );
+}
+
+export async function resourceServer(
+  { catalog }: Services,
+  ctx: KoaContextWithOIDC,
+  resource: string,
+): Promise<ResourceServer> {
+  const audience = toAudience(resource);
+  const api = await catalog.api(audience);
+  if (!api) throw unknownAudience(audience);
+  stateOf(ctx).api = api;
+  return {
+    audience,
+    // The scopes that exist. Which of them a token gets is decided in `fillAccessToken`.
+    scope: [...IDENTITY_SCOPES.keys(), ...api.permissions.keys()].join(' '),
+    accessTokenFormat: 'jwt',
+    accessTokenTTL: api.token_lifetime,
+    jwt: { sign: { alg: api.signing_alg } },
+  };
+}
+
+/** Runs just before any JWT is signed, whatever the grant, so no road to a token avoids the access decision. */
+export async function fillAccessToken(
+  { catalog, issuer }: Services,
+  ctx: KoaContextWithOIDC,
+  token: AccessToken | ClientCredentials,
+  jwt: JWTStructured,
+): Promise<void> {
+  const client = clientOf(ctx);
+  const api = loaded(stateOf(ctx).api, 'API');
+  const asked = splitScope(parameter(ctx, 'scope'));
+  const who: Pick<AccessRequest, 'subject' | 'scopes'> =
+    token.kind === 'AccessToken'
+      ? { subject: { user: loaded(stateOf(ctx).user, 'user') }, scopes: splitScope(token.scope) }
+      : {
+          subject: { clientGrant: (await catalog.clientGrants(client.client_id)).get(api.identifier) },
+          scopes: asked.length > 0 ? asked : 'all',
+        };
+
+  const request = { client, api, ...who };
+  const decision = decideAccess(request);
+  if (decision.refusal) throw machineError(decision.refusal, api.identifier);
+
+  const { typ, claims } = shapeAccessToken(issuer, request, decision);
+  // The token response takes its `scope` from here.
+  token.scope = claims.scope;
+  jwt.header = { typ };
+  Object.assign(jwt.payload, claims, {
+    gty: GRANT_TYPE_CLAIMS[parameter(ctx, 'grant_type') ?? ''],
+    gid: token.kind === 'AccessToken' ? token.grantId : undefined,
+  });
+}

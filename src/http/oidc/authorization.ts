@@ -1,0 +1,86 @@
+import { type Configuration, type Grant, interactionPolicy, type KoaContextWithOIDC } from 'oidc-provider';
+import { consentRule, scopesToGrant } from '../../core/access/consent.ts';
+import { type AccessDecision, decideAccess } from '../../core/access/decide.ts';
+import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
+import type { Services } from '../../core/services.ts';
+import { loginUrl } from '../login/urls.ts';
+import { clientOf, loaded, parameter, splitScope, stateOf } from './context.ts';
+import { grantModel } from './internals.ts';
+import { grantPayload } from './storage/grants.ts';
+
+const { Check, Prompt } = interactionPolicy;
+
+/** How a request at /authorize becomes a grant: who must log in, who must consent, and to what. */
+export function authorizationConfiguration(services: Services): Configuration {
+  return {
+    extraParams: { audience: settleScope },
+    loadExistingGrant: (ctx) => openGrant(services, ctx),
+    // The provider would tie a code to the session's latest grant, so that a second tab voids the first one's code.
+    // Logout revokes the session's grants instead.
+    expiresWithSession: () => false,
+    interactions: {
+      policy: policy(),
+      url: (_ctx, { uid, params }) => loginUrl(services.issuer, uid, params),
+    },
+  };
+}
+
+/** Runs after the provider's own checks of the scope, and overrules two of them. */
+function settleScope(ctx: KoaContextWithOIDC): void {
+  // The provider drops offline_access unless prompt=consent is sent. The access decision rules on it instead.
+  const scopes = [...new Set(splitScope(ctx.query.scope?.toString()))];
+  const { api } = stateOf(ctx);
+  const grantsSomething = (scope: string): boolean =>
+    scope !== 'offline_access' && (IDENTITY_SCOPES.has(scope) || api?.permissions.has(scope) === true);
+  // The provider denies a login that grants nothing; RFC 6749 section 3.3 allows a default.
+  if (!scopes.some(grantsSomething)) scopes.unshift('openid');
+  loaded(ctx.oidc.params, 'parameters').scope = scopes.join(' ');
+}
+
+function decide(ctx: KoaContextWithOIDC): AccessDecision {
+  const { api, user } = stateOf(ctx);
+  const subject = { user: loaded(user, 'user') };
+  return decideAccess({ client: clientOf(ctx), api, subject, scopes: splitScope(parameter(ctx, 'scope')) });
+}
+
+/** Opens a new grant, or returns nothing while consent is outstanding. */
+async function openGrant({ grants, consents }: Services, ctx: KoaContextWithOIDC): Promise<Grant | undefined> {
+  const client = clientOf(ctx);
+  const { api } = stateOf(ctx);
+  const { session, result, account } = ctx.oidc;
+  const userId = loaded(account, 'account').accountId;
+  const key = { user_id: userId, client_id: client.client_id, audience: api?.identifier ?? '' };
+  const rule = consentRule({
+    client,
+    api,
+    callback: parameter(ctx, 'redirect_uri') ?? '',
+    justLoggedIn: Boolean(result?.login),
+  });
+
+  let scopes = result?.consent?.scopes as string[] | undefined;
+  if (scopes) {
+    if (client.is_first_party) await consents.remember(key, scopes);
+  } else {
+    const decision = decide(ctx);
+    if (rule === 'never') scopes = scopesToGrant(decision, api);
+    else if (rule === 'once' && (await consents.covers(key, decision.scopes))) scopes = decision.scopes;
+    else return undefined;
+  }
+
+  const grant = await grants.open({ clientId: client.client_id, userId, api, scopes, sessionId: session?.uid });
+  return grantModel(ctx.oidc.provider, grantPayload(grant));
+}
+
+function policy(): interactionPolicy.Prompt[] {
+  const login = loaded(interactionPolicy.base().get('login'), 'login prompt');
+  login.checks.add(
+    new Check('account_refused', 'End-User authentication is required', 'login_required', ({ oidc }) => !oidc.account),
+  );
+  const consent = new Prompt(
+    { name: 'consent', requestable: true },
+    // The page shows these, and agreeing grants these and no others.
+    (ctx) => ({ scopes: decide(ctx).scopes }),
+    new Check('consent_outstanding', 'End-User consent is required', ({ oidc }) => !oidc.grant?.jti),
+  );
+  return [login, consent];
+}

@@ -1,0 +1,56 @@
+import Provider, { type KoaContextWithOIDC, type Client as ProviderClient } from 'oidc-provider';
+import type { Api } from '../../core/directory/api-schema.ts';
+import type { Client } from '../../core/directory/client-schema.ts';
+import type { User } from '../../core/directory/user-schema.ts';
+import type { StoredRefreshToken } from '../../core/sessions/refresh-tokens.ts';
+
+/** What one of our hooks learns during a request and a later one needs. */
+export interface RequestState {
+  api?: Api;
+  user?: User;
+  refreshToken?: StoredRefreshToken;
+  nextRefreshToken?: string;
+  error?: Error;
+}
+
+/** The name under which our own record of a client rides in the provider's metadata. */
+export const SETTINGS = 'keystead';
+
+export function stateOf(ctx: KoaContextWithOIDC): RequestState {
+  return ctx.state;
+}
+
+export function settingsOf(client: ProviderClient): Client {
+  return client[SETTINGS] as Client;
+}
+
+/** For what the provider has always loaded by the time a hook runs. Its absence fails the request. */
+export function loaded<Value>(value: Value | undefined, what: string): Value {
+  if (value === undefined) throw new Error(`oidc-provider called a hook before it had loaded the ${what}`);
+  return value;
+}
+
+export function clientOf(ctx: KoaContextWithOIDC): Client {
+  return settingsOf(loaded(ctx.oidc.client, 'client'));
+}
+
+/** The request in progress, for the adapter, which is not handed it. */
+export function currentRequest(): KoaContextWithOIDC {
+  return loaded(Provider.ctx, 'request');
+}
+
+export function parameter(ctx: KoaContextWithOIDC, name: string): string | undefined {
+  const value = ctx.oidc.params?.[name];
+  return typeof value === 'string' ? value : undefined;
+}
+
+export function splitScope(scope: string | undefined): string[] {
+  return scope ? scope.split(' ') : [];
+}
+
+/** The provider's route name; undefined if the request matched none. */
+export function routeOf(ctx: KoaContextWithOIDC): string | undefined {
+  return (ctx as Partial<KoaContextWithOIDC>).oidc?.route;
+}
+
+export type Middleware = (ctx: KoaContextWithOIDC, next: () => Promise<unknown>) => Promise<void>;

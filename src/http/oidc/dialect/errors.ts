@@ -1,0 +1,83 @@
+import { type ErrorOut, errors, type KoaContextWithOIDC } from 'oidc-provider';
+import type { AccessDecision } from '../../../core/access/decide.ts';
+import { grantObstacle } from '../../../core/directory/client-rules.ts';
+import type { Client } from '../../../core/directory/client-schema.ts';
+import type { Refusal as SignInRefusal } from '../../../core/signin/pipeline.ts';
+import { quote } from '../../refusal.ts';
+import { parameter, settingsOf } from '../context.ts';
+
+// Codes and statuses are RFC 6749's. The descriptions start with Auth0's words, on which its SDKs and apps match.
+
+export function invalidGrant(description: string): errors.OIDCProviderError {
+  return new errors.CustomOIDCProviderError('invalid_grant', description);
+}
+
+export function signInError(ctx: KoaContextWithOIDC, refusal: SignInRefusal): errors.OIDCProviderError {
+  if (refusal.refused !== 'throttled') {
+    return invalidGrant(refusal.refused === 'blocked' ? 'user is blocked' : 'Wrong email or password.');
+  }
+  ctx.set('retry-after', String(refusal.retryAfter));
+  const description = `Too many failed login attempts. Try again in ${refusal.retryAfter} seconds.`;
+  return Object.assign(new errors.CustomOIDCProviderError('too_many_attempts', description), {
+    status: 429,
+    statusCode: 429,
+  });
+}
+
+export function unknownAudience(audience: string): errors.OIDCProviderError {
+  return new errors.InvalidTarget(
+    `Service not found: no API has the identifier ${quote(audience)}. The audience must match one under resourceServers exactly.`,
+  );
+}
+
+export function machineError(
+  { cause, scopes }: NonNullable<AccessDecision['refusal']>,
+  audience: string,
+): errors.OIDCProviderError {
+  if (cause === 'no_client_grant') {
+    return new errors.InvalidTarget(
+      `Client is not authorized to access ${quote(audience)}. Add a grant for it under clientGrants.`,
+    );
+  }
+  return new errors.InvalidScope(
+    `Client has not been granted scopes: ${scopes.join(', ')}. Each must be in the scope of its entry under clientGrants, and not marked require_mfa.`,
+    scopes.join(' '),
+  );
+}
+
+export function grantNotAllowed(client: Client, grantType: string): string {
+  return `Grant type ${quote(grantType)} not allowed for the client: ${grantObstacle(client, grantType)}.`;
+}
+
+/** Replaces the provider's general descriptions with ones that name the cause, or the setting to mend. */
+export function describe(ctx: KoaContextWithOIDC, out: ErrorOut, error: errors.OIDCProviderError): string {
+  const client = ctx.oidc.client && settingsOf(ctx.oidc.client);
+  const grantType = parameter(ctx, 'grant_type');
+  const given = (name: string): string => quote(parameter(ctx, name) ?? '');
+  const { error_description: original = out.error } = out;
+
+  if (error instanceof errors.InvalidGrant) {
+    if (grantType === 'refresh_token') return 'Unknown or invalid refresh token.';
+    if (error.error_detail?.includes('PKCE')) return 'Failed to verify code verifier';
+    if (error.error_detail?.includes('redirect_uri'))
+      return 'The redirect_uri is not the one that was sent to /authorize.';
+    return 'Invalid authorization code';
+  }
+  if (error instanceof errors.SessionNotFound) return 'This sign-in has already finished, or has expired.';
+  if (error instanceof errors.InvalidClient && original === 'client is invalid') {
+    return `Unknown client: no client has the client_id ${given('client_id')}.`;
+  }
+  if (!client) return original;
+
+  const owner = `of the client ${quote(client.name)}`;
+  if (error instanceof errors.UnauthorizedClient && grantType) return grantNotAllowed(client, grantType);
+  if (error instanceof errors.InvalidRedirectUri) {
+    return `Callback URL mismatch. ${given('redirect_uri')} is not among the callbacks ${owner}, which must match exactly.`;
+  }
+  if (original === 'post_logout_redirect_uri not registered') {
+    return `${given('post_logout_redirect_uri')} is not among the allowed_logout_urls ${owner}.`;
+  }
+  if (original.startsWith('origin '))
+    return `${quote(ctx.get('origin'))} is not among the web_origins or allowed_origins ${owner}.`;
+  return original;
+}

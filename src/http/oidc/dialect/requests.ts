@@ -1,0 +1,55 @@
+import type { Issuer } from '../../../platform/issuer.ts';
+import { type Fields, textField } from '../../input.ts';
+import { Refusal } from '../../refusal.ts';
+import { PATHS } from '../endpoints.ts';
+import { disguiseJwt } from '../internals.ts';
+import { toResource } from './audience.ts';
+
+// In a JSON body these must be strings. SDKs also send options of their own, of any type, which are ignored.
+const PROTOCOL_PARAMETERS = new Set(
+  `access_token audience client_id client_secret code code_challenge code_challenge_method code_verifier grant_type
+   id_token_hint login_hint logout nonce password post_logout_redirect_uri prompt redirect_uri refresh_token resource
+   response_mode response_type scope state token token_type_hint username xsrf`.split(/\s+/),
+);
+
+/** The parameters of a query, a form or a JSON body. One without a value counts as absent (RFC 6749 section 3.1). */
+export function parametersOf(fields: unknown): URLSearchParams {
+  const parameters = new URLSearchParams();
+  for (const [name, given] of Object.entries((fields ?? {}) as Fields)) {
+    const value = PROTOCOL_PARAMETERS.has(name) ? textField(fields, name) : given;
+    if (typeof value === 'string' && value) parameters.append(name, value);
+  }
+  return parameters;
+}
+
+/** Turns a request in Auth0's dialect into one that oidc-provider reads. */
+export function translateRequest(path: string, parameters: URLSearchParams, issuer: Issuer): URLSearchParams {
+  if (path === PATHS.authorization || path === PATHS.token) {
+    translateAudience(parameters, issuer);
+    tidyScope(parameters);
+  }
+  const token = parameters.get('token');
+  if (token) parameters.set('token', disguiseJwt(token));
+  return parameters;
+}
+
+function translateAudience(parameters: URLSearchParams, issuer: Issuer): void {
+  const named = new Set([...parameters.getAll('audience'), ...parameters.getAll('resource')]);
+  // Auth0's older samples name userinfo as the audience, which is the same as naming none.
+  named.delete(issuer.url(PATHS.userinfo));
+  if (named.size > 1)
+    throw new Refusal(400, 'invalid_target', 'audience and resource name different APIs. Send one of them.');
+
+  parameters.delete('audience');
+  parameters.delete('resource');
+  for (const audience of named) {
+    parameters.set('audience', audience);
+    parameters.set('resource', toResource(audience));
+  }
+}
+
+/** Scopes that an app joins by hand often have a space too many. */
+function tidyScope(parameters: URLSearchParams): void {
+  const scope = parameters.get('scope');
+  if (scope) parameters.set('scope', scope.split(' ').filter(Boolean).join(' '));
+}

@@ -1,0 +1,33 @@
+import type { HTTPMethods } from 'fastify';
+
+export const PATHS = {
+  authorization: '/authorize',
+  token: '/oauth/token',
+  revocation: '/oauth/revoke',
+  introspection: '/oauth/introspect',
+  userinfo: '/userinfo',
+  end_session: '/oidc/logout',
+  jwks: '/.well-known/jwks.json',
+};
+
+export interface Endpoint {
+  url: string;
+  methods: HTTPMethods[];
+  answers: 'page' | 'json';
+}
+
+/** Everything that is handed to oidc-provider. What is not listed here cannot be reached. */
+export const ENDPOINTS: Endpoint[] = [
+  { url: PATHS.authorization, methods: ['GET'], answers: 'page' },
+  { url: `${PATHS.authorization}/:uid`, methods: ['GET'], answers: 'page' },
+  { url: PATHS.end_session, methods: ['GET'], answers: 'page' },
+  { url: `${PATHS.end_session}/confirm`, methods: ['POST'], answers: 'page' },
+  { url: `${PATHS.end_session}/success`, methods: ['GET'], answers: 'page' },
+  { url: PATHS.token, methods: ['POST', 'OPTIONS'], answers: 'json' },
+  { url: PATHS.revocation, methods: ['POST', 'OPTIONS'], answers: 'json' },
+  { url: PATHS.introspection, methods: ['POST', 'OPTIONS'], answers: 'json' },
+  { url: PATHS.userinfo, methods: ['GET', 'POST', 'OPTIONS'], answers: 'json' },
+  { url: PATHS.jwks, methods: ['GET', 'OPTIONS'], answers: 'json' },
+  { url: '/.well-known/openid-configuration', methods: ['GET', 'OPTIONS'], answers: 'json' },
+  { url: '/.well-known/oauth-authorization-server', methods: ['GET', 'OPTIONS'], answers: 'json' },
+];

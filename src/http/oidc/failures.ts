@@ -1,0 +1,70 @@
+import type { EventEmitter } from 'node:events';
+import type Provider from 'oidc-provider';
+import { type ErrorOut, errors, type KoaContextWithOIDC } from 'oidc-provider';
+import type { Logger } from '../../platform/logger.ts';
+import type { Pages } from '../pages.ts';
+import { unexpected } from '../refusal.ts';
+import { type Middleware, routeOf, stateOf } from './context.ts';
+import { describe } from './dialect/errors.ts';
+
+const ERROR_EVENTS = [
+  'authorization.error',
+  'grant.error',
+  'userinfo.error',
+  'introspection.error',
+  'revocation.error',
+  'end_session.error',
+  'end_session_confirm.error',
+  'end_session_success.error',
+  'server_error',
+];
+
+/** The provider's `renderError`. The page is drawn later, by `answerFailures`, together with the JSON answers. */
+export function deferErrorPage(ctx: KoaContextWithOIDC, out: ErrorOut): void {
+  ctx.body = out;
+}
+
+/** Logs each refusal, and gives it its final status and words. */
+export function answerFailures(provider: Provider, pages: Pages, log: Logger): Middleware {
+  for (const event of ERROR_EVENTS) {
+    (provider as EventEmitter).on(event, (ctx: KoaContextWithOIDC, error: Error) => {
+      stateOf(ctx).error = error;
+    });
+  }
+
+  (provider as EventEmitter).on('error', (err: Error) => log.debug({ err }, 'could not send an answer'));
+
+  function send(ctx: KoaContextWithOIDC, out: Required<Pick<ErrorOut, 'error' | 'error_description'>>): void {
+    const isPage = ctx.get('accept') === 'text/html';
+    ctx.body = isPage ? pages.renderError(ctx.status, out.error, out.error_description) : out;
+    ctx.type = isPage ? 'html' : 'json';
+  }
+
+  return async (ctx, next) => {
+    const state = stateOf(ctx);
+    await next().catch((error: Error) => {
+      state.error = error;
+    });
+    const { error } = state;
+    if (!error) return;
+
+    const route = routeOf(ctx);
+    if (error instanceof errors.OIDCProviderError && error.expose) {
+      const out = { error: error.error, error_description: error.error_description };
+      const description = describe(ctx, out, error);
+      const client_id = ctx.oidc.client?.clientId;
+      log.info({ route, client_id, error: error.error, description, detail: error.error_detail }, 'refused a request');
+      // Anything else is an error on its way back to the app's callback.
+      if (typeof ctx.body === 'object' && ctx.body) send(ctx, { ...out, error_description: description });
+      return;
+    }
+
+    // An outage must never read as invalid_grant, or apps would throw away tokens that are good.
+    log.error({ err: error, route }, 'a request failed');
+    const refusal = unexpected(error);
+    ctx.remove('location');
+    ctx.status = refusal.status;
+    ctx.set(refusal.headers);
+    send(ctx, refusal.body);
+  };
+}

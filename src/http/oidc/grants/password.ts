@@ -1,0 +1,79 @@
+import type Provider from 'oidc-provider';
+import { errors, type TokenEndpointGrantContext } from 'oidc-provider';
+import { scopesToGrant } from '../../../core/access/consent.ts';
+import { decideAccess } from '../../../core/access/decide.ts';
+import { identityClaims } from '../../../core/access/identity.ts';
+import { isPublic } from '../../../core/directory/client-schema.ts';
+import type { Services } from '../../../core/services.ts';
+import { epochSeconds } from '../../../platform/time.ts';
+import { resourceServer } from '../access-tokens.ts';
+import { clientOf, parameter, splitScope, stateOf } from '../context.ts';
+import { signInError } from '../dialect/errors.ts';
+import { issueIdToken } from '../internals.ts';
+
+/** RFC 6749 section 4.3. The provider has authenticated the client and checked its grant types by now. */
+export function registerPasswordGrant(provider: Provider, services: Services): void {
+  provider.registerGrantType('password', (ctx) => passwordGrant(services, ctx), [
+    'username',
+    'password',
+    'scope',
+    'resource',
+  ]);
+}
+
+async function passwordGrant(services: Services, ctx: TokenEndpointGrantContext): Promise<void> {
+  const { provider } = ctx.oidc;
+  const client = clientOf(ctx);
+  const attempt = { email: required(ctx, 'username'), password: required(ctx, 'password'), ip: userAddress(ctx) };
+  const resource = parameter(ctx, 'resource');
+  const target = resource
+    ? new provider.ResourceServer(resource, await resourceServer(services, ctx, resource))
+    : undefined;
+
+  const outcome = await services.signIn.withPassword(client, attempt);
+  if ('refused' in outcome) throw signInError(ctx, outcome);
+  const { user, methods: amr } = outcome;
+  const { api } = Object.assign(stateOf(ctx), { user });
+
+  // As at Auth0, naming no scope asks for all of the API's.
+  const asked = splitScope(parameter(ctx, 'scope') ?? (api ? undefined : 'openid'));
+  const scopes = scopesToGrant(
+    decideAccess({ client, api, subject: { user }, scopes: asked.length > 0 ? asked : 'all' }),
+    api,
+  );
+  const grant = await services.grants.open({ clientId: client.client_id, userId: user.user_id, api, scopes });
+
+  const authTime = epochSeconds();
+  const shared = {
+    client: ctx.oidc.client,
+    accountId: user.user_id,
+    grantId: grant.id,
+    gty: 'password',
+    scope: scopes.join(' '),
+  };
+  const accessToken = new provider.AccessToken({ ...shared, resourceServer: target });
+  ctx.body = {
+    access_token: await accessToken.save(),
+    token_type: 'Bearer',
+    expires_in: accessToken.expiration,
+    scope: accessToken.scope,
+    id_token: scopes.includes('openid')
+      ? await issueIdToken(ctx, { ...identityClaims(user), amr, auth_time: authTime }, scopes)
+      : undefined,
+    refresh_token: scopes.includes('offline_access')
+      ? await new provider.RefreshToken({ ...shared, resource, amr, authTime }).save()
+      : undefined,
+  };
+}
+
+function required(ctx: TokenEndpointGrantContext, name: string): string {
+  const value = parameter(ctx, name);
+  if (!value) throw new errors.InvalidRequest(`missing required parameter '${name}'`);
+  return value;
+}
+
+/** A server that passes passwords on may name its user's address, so that its users do not share one throttle. */
+function userAddress(ctx: TokenEndpointGrantContext): string {
+  const client = clientOf(ctx);
+  return (client.is_token_endpoint_ip_header_trusted && !isPublic(client) && ctx.get('auth0-forwarded-for')) || ctx.ip;
+}

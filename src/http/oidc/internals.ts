@@ -1,0 +1,98 @@
+// Every use of oidc-provider beyond its documented surface is in this file; test/provider-contract.test.ts holds it to each.
+import { type IncomingHttpHeaders, IncomingMessage, type ServerResponse } from 'node:http';
+import type Provider from 'oidc-provider';
+import type {
+  AdapterPayload,
+  Grant,
+  KoaContextWithOIDC,
+  Client as ProviderClient,
+  ResponseType,
+  Session,
+} from 'oidc-provider';
+import type { Issuer } from '../../platform/issuer.ts';
+
+export interface ClientRules {
+  isSecret(client: ProviderClient, secret: string): boolean;
+  /** Throws if the client may not use it, since the provider's own refusal would not name the setting. */
+  checkResponseType(client: ProviderClient, responseType: ResponseType): void;
+}
+
+export function overrideClientRules(provider: Provider, rules: ClientRules): void {
+  const { prototype } = provider.Client;
+  const { responseTypeAllowed } = prototype;
+  prototype.compareClientSecret = function (secret) {
+    return rules.isSecret(this, secret);
+  };
+  prototype.responseTypeAllowed = function (responseType) {
+    rules.checkResponseType(this, responseType);
+    return responseTypeAllowed.call(this, responseType);
+  };
+}
+
+/** A request for the provider, on the caller's socket. It builds its URLs from the forwarded host and from `baseUrl`. */
+export function providerRequest(
+  original: IncomingMessage,
+  issuer: Issuer,
+  { url, form, headers }: { url: string; form: string | undefined; headers: IncomingHttpHeaders },
+): IncomingMessage {
+  const request = Object.assign(new IncomingMessage(original.socket), {
+    method: original.method,
+    httpVersionMajor: original.httpVersionMajor,
+    url,
+    baseUrl: issuer.basePath,
+    complete: true,
+    headers: {
+      ...headers,
+      host: issuer.host,
+      'x-forwarded-proto': issuer.isSecure ? 'https' : 'http',
+      ...(form !== undefined && {
+        'content-type': 'application/x-www-form-urlencoded',
+        'content-length': String(form.length),
+      }),
+    },
+  });
+  if (form) request.push(form);
+  request.push(null);
+  return request;
+}
+
+/**
+ * The provider refuses to introspect or revoke anything shaped like a JWT. Without its dots a JWT reaches
+ * the adapter like any other token, and the provider still does the authentication and the answer.
+ */
+export function disguiseJwt(token: string): string {
+  return token.replaceAll('.', '~');
+}
+
+export function revealJwt(token: string): string | undefined {
+  return /[.~]/.test(token) ? token.replaceAll('~', '.') : undefined;
+}
+
+/** A grant that is already stored, without reading it back. */
+export function grantModel(provider: Provider, payload: AdapterPayload): Grant {
+  return new provider.Grant(payload);
+}
+
+/** The browser's session, outside the provider's own routes. */
+export function browserSession(
+  provider: Provider,
+  request: IncomingMessage,
+  response: ServerResponse,
+): Promise<Session> {
+  return provider.Session.get(provider.createContext(request, response));
+}
+
+/** The secret that the provider's logout confirmation expects back. */
+export function logoutCsrfToken(session: Session): string {
+  return String(session.state?.secret);
+}
+
+/** An ID token for a grant of our own, with the claims that `scopes` release. */
+export function issueIdToken(
+  ctx: KoaContextWithOIDC,
+  claims: Record<string, unknown>,
+  scopes: string[],
+): Promise<string> {
+  const token = new ctx.oidc.provider.IdToken(claims, { ctx });
+  return Object.assign(token, { scope: scopes.join(' ') }).issue({ use: 'idtoken' });
+}

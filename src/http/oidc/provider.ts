@@ -1,0 +1,81 @@
+import Provider, { type Configuration } from 'oidc-provider';
+import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
+import type { Services } from '../../core/services.ts';
+import type { Pages } from '../pages.ts';
+import { defaultResource, fillAccessToken, resourceServer } from './access-tokens.ts';
+import { findAccount } from './accounts.ts';
+import { authorizationConfiguration } from './authorization.ts';
+import { clientConfiguration, clientRules } from './clients.ts';
+import { PATHS } from './endpoints.ts';
+import { answerFailures, deferErrorPage } from './failures.ts';
+import { registerPasswordGrant } from './grants/password.ts';
+import { answerWithNextRefreshToken, refreshConfiguration } from './grants/refresh.ts';
+import { overrideClientRules } from './internals.ts';
+import { concernsCaller, reassess } from './introspection.ts';
+import { lifetimes } from './lifetimes.ts';
+import { logoutWithoutQuestion, showLogoutOutcome, showLogoutQuestion } from './logout.ts';
+import { setResponseHeaders } from './response-headers.ts';
+import { createAdapter } from './storage/adapter.ts';
+
+export function createProvider(services: Services, pages: Pages): Provider {
+  const provider = new Provider(services.issuer.id, configuration(services, pages));
+  // The forwarded headers that it reads are written by routes.ts, never by a caller.
+  provider.proxy = true;
+  overrideClientRules(provider, clientRules(services.vault));
+  registerPasswordGrant(provider, services);
+
+  provider.use(answerFailures(provider, pages, services.log));
+  provider.use(setResponseHeaders);
+  provider.use(answerWithNextRefreshToken);
+  provider.use(logoutWithoutQuestion(services));
+  return provider;
+}
+
+function configuration(services: Services, pages: Pages): Configuration {
+  const { issuer, keys, vault, signIn } = services;
+  return {
+    adapter: createAdapter(services),
+    routes: PATHS,
+    jwks: { keys: keys.privateJwks },
+    enabledJWA: { idTokenSigningAlgValues: ['RS256'] },
+    responseTypes: ['code'],
+    scopes: [...IDENTITY_SCOPES.keys()],
+    claims: Object.fromEntries([...IDENTITY_SCOPES].map(([scope, { claims }]) => [scope, claims])),
+    // Auth0's SDKs read the profile from the ID token and never call userinfo.
+    conformIdTokenClaims: false,
+    ttl: lifetimes(),
+    cookies: {
+      keys: [vault.hash('cookie key', '')],
+      names: { session: 'keystead_session', interaction: 'keystead_login', resume: 'keystead_resume' },
+      long: { httpOnly: true, sameSite: 'lax', path: issuer.basePath || '/' },
+    },
+    findAccount: findAccount(signIn),
+    formats: { customizers: { jwt: (ctx, token, jwt) => fillAccessToken(services, ctx, token, jwt) } },
+    renderError: deferErrorPage,
+    ...clientConfiguration(),
+    ...authorizationConfiguration(services),
+    ...refreshConfiguration(services),
+    features: {
+      devInteractions: { enabled: false },
+      dPoP: { enabled: false },
+      pushedAuthorizationRequests: { enabled: false },
+      clientCredentials: { enabled: true },
+      resourceIndicators: {
+        enabled: true,
+        defaultResource: (ctx) => defaultResource(services, ctx),
+        getResourceServerInfo: (ctx, resource) => resourceServer(services, ctx, resource),
+        useGrantedResource: () => true,
+      },
+      introspection: {
+        enabled: true,
+        allowedPolicy: async (ctx, _client, token) => concernsCaller(ctx, token) && reassess(services, ctx, token),
+      },
+      revocation: { enabled: true, allowedPolicy: (ctx, _client, token) => concernsCaller(ctx, token) },
+      rpInitiatedLogout: {
+        enabled: true,
+        logoutSource: (ctx) => showLogoutQuestion(services, pages, ctx),
+        postLogoutSuccessSource: (ctx) => showLogoutOutcome(pages, ctx),
+      },
+    },
+  };
+}

@@ -1,0 +1,60 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type Provider from 'oidc-provider';
+import type { Issuer } from '../../platform/issuer.ts';
+import { MAX_URL_LENGTH } from '../input.ts';
+import { badRequest } from '../refusal.ts';
+import { parametersOf, translateRequest } from './dialect/requests.ts';
+import { ENDPOINTS, type Endpoint, PATHS } from './endpoints.ts';
+import { providerRequest } from './internals.ts';
+
+const PASSED_HEADERS = [
+  'authorization',
+  'cookie',
+  'origin',
+  'access-control-request-method',
+  'access-control-request-headers',
+  'auth0-forwarded-for',
+];
+
+export function addProtocolRoutes(server: FastifyInstance, provider: Provider, issuer: Issuer): void {
+  const handle = provider.callback();
+
+  /** The provider never sees the caller's request, only one made of checked parameters and the issuer's own host. */
+  async function forward({ url, answers }: Endpoint, request: FastifyRequest, reply: FastifyReply): Promise<void> {
+    const isPost = request.method === 'POST';
+    const parameters = translateRequest(url, parametersOf(isPost ? request.body : request.query), issuer).toString();
+    const { uid = '' } = request.params as { uid?: string };
+    const path = url.replace(':uid', () => encodeURIComponent(uid));
+    const forwarded = providerRequest(request.raw, issuer, {
+      url: isPost ? path : `${path}?${parameters}`,
+      form: isPost ? parameters : undefined,
+      headers: {
+        ...Object.fromEntries(Object.entries(request.headers).filter(([name]) => PASSED_HEADERS.includes(name))),
+        accept: answers === 'page' ? 'text/html' : 'application/json',
+        'x-forwarded-for': request.ip,
+      },
+    });
+    reply.hijack();
+    await handle(forwarded, reply.raw);
+  }
+
+  for (const endpoint of ENDPOINTS) {
+    const { url, methods, answers } = endpoint;
+    server.route({
+      url,
+      method: methods,
+      config: { answers },
+      handler: (request, reply) => forward(endpoint, request, reply),
+    });
+  }
+
+  // OpenID Connect allows these by POST, which from another site carries no SameSite=Lax cookie. The GET after it does.
+  for (const url of [PATHS.authorization, PATHS.end_session]) {
+    server.post(url, { config: { answers: 'page' } }, (request, reply) => {
+      const target = issuer.url(`${url}?${parametersOf(request.body)}`);
+      if (target.length > MAX_URL_LENGTH)
+        throw badRequest(`The parameters are longer than ${MAX_URL_LENGTH} characters.`, 413);
+      return reply.redirect(target, 303);
+    });
+  }
+}

@@ -1,0 +1,35 @@
+import { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
+import type { Services } from '../../../core/services.ts';
+import { Artifacts } from '../../../core/sessions/artifacts.ts';
+import { addSeconds } from '../../../platform/time.ts';
+
+export type ArtifactStore = Pick<Adapter, 'upsert' | 'find' | 'destroy'> & { artifacts: Artifacts<AdapterPayload> };
+
+export function artifactStore({ db, vault }: Services, model: string): ArtifactStore {
+  const artifacts = new Artifacts<AdapterPayload>(db, vault, model);
+  return {
+    artifacts,
+    // The provider's id is the secret itself, so it is left out and put back from the caller's copy.
+    upsert: (id, { jti: _secret, ...payload }, expiresIn = 0) => artifacts.save(id, payload, addSeconds(expiresIn)),
+    async find(id) {
+      const found = await artifacts.find(id);
+      return found && { ...found.state, jti: id, ...(found.spent && { consumed: true }) };
+    },
+    destroy: (id) => artifacts.delete(id),
+  };
+}
+
+export function codeStore(services: Services): Partial<Adapter> {
+  const { artifacts, ...store } = artifactStore(services, 'AuthorizationCode');
+  return {
+    ...store,
+    // The provider ignores what this returns, so those who lose a race for a code must be thrown out.
+    async consume(code) {
+      if (await artifacts.spend(code)) return;
+      // RFC 6749 section 4.1.2: a code that is used twice takes its tokens with it.
+      const grantId = (await artifacts.find(code))?.state.grantId;
+      if (grantId) await services.grants.revoke(grantId);
+      throw new errors.InvalidGrant('authorization code already consumed');
+    },
+  };
+}

@@ -1,0 +1,38 @@
+import type { Adapter, AdapterPayload } from 'oidc-provider';
+import { refreshPolicy } from '../../../core/directory/client-schema.ts';
+import type { Services } from '../../../core/services.ts';
+import { epochSeconds } from '../../../platform/time.ts';
+import { clientOf, currentRequest, loaded, stateOf } from '../context.ts';
+import { signInError } from '../dialect/errors.ts';
+
+export function refreshTokenStore({ refreshTokens }: Services): Partial<Adapter> {
+  return {
+    // Without the nonce, which Auth0's SDK refuses to see again in a refreshed ID token (OpenID Connect Core 12.2).
+    upsert: (token, { jti: _secret, nonce: _nonce, ...payload }) =>
+      refreshTokens.start(token, loaded(payload.grantId, 'grant'), payload, refreshPolicy(clientOf(currentRequest()))),
+
+    async find(token) {
+      const ctx = currentRequest();
+      const stored = await refreshTokens.find(token);
+      if (!stored) return undefined;
+      const isRefresh = ctx.oidc.route === 'token';
+      // A block also revokes the grant, but SDKs sign the user out only if they are told of the block.
+      if (isRefresh && stored.grant.user.blocked && stored.grant.client_id === clientOf(ctx).client_id) {
+        throw signInError(ctx, { refused: 'blocked' });
+      }
+
+      stateOf(ctx).refreshToken = stored;
+      return {
+        ...(stored.payload as AdapterPayload),
+        jti: token,
+        iat: epochSeconds(stored.created_at),
+        exp: epochSeconds(stored.expires_at),
+        // On a refresh, grants/refresh.ts tells a retry from a theft.
+        consumed: !isRefresh && stored.spent_at !== null,
+      };
+    },
+
+    // The provider revokes the grant next, and with it the whole family.
+    destroy: async () => {},
+  };
+}

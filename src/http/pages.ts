@@ -1,0 +1,80 @@
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { extname } from 'node:path';
+import { Eta } from 'eta';
+import type { FastifyInstance, FastifyReply } from 'fastify';
+import type { Issuer } from '../platform/issuer.ts';
+import { packagePath } from '../platform/package-root.ts';
+
+const ASSET_TYPES: Record<string, string> = {
+  '.css': 'text/css; charset=utf-8',
+  '.js': 'text/javascript; charset=utf-8',
+  '.svg': 'image/svg+xml',
+};
+
+export interface Link {
+  label: string;
+  href: string;
+}
+
+interface Form {
+  action: string;
+  csrf: string;
+}
+
+/** What each template in `views/` is given. */
+interface Templates {
+  login: Form & { app: string; email: string; error?: string };
+  consent: Form & { app: string; email: string; isThirdParty: boolean; destination: string; abilities: string[] };
+  logout: Form & { app?: string; email?: string };
+  notice: { tone: 'done' | 'waiting'; title: string; message: string; links: Link[] };
+  error: { title: string; message: string; code: string; detail: string };
+}
+
+export class Pages {
+  readonly #eta = new Eta({ views: packagePath('views'), cache: true });
+  readonly #assets = new Map(
+    readdirSync(packagePath('views/assets')).map((name) => {
+      const content = readFileSync(packagePath(`views/assets/${name}`));
+      return [name, { content, version: createHash('sha256').update(content).digest('hex').slice(0, 10) }];
+    }),
+  );
+
+  constructor(private readonly issuer: Issuer) {}
+
+  render<Name extends keyof Templates>(name: Name, data: Templates[Name]): string {
+    const asset = (file: string): string => this.issuer.path(`/assets/${file}?v=${this.#assets.get(file)?.version}`);
+    return this.#eta.render(name, { ...data, asset, host: this.issuer.host });
+  }
+
+  send<Name extends keyof Templates>(reply: FastifyReply, name: Name, data: Templates[Name]): FastifyReply {
+    return reply.type('text/html; charset=utf-8').send(this.render(name, data));
+  }
+
+  /** One part for the person who is stuck, and one for the developer who can mend it. */
+  renderError(status: number, code: string, detail: string): string {
+    const [title, message] = errorWords(status);
+    return this.render('error', { title, message, code, detail });
+  }
+
+  addAssetRoutes(server: FastifyInstance): void {
+    for (const [name, { content }] of this.#assets) {
+      server.get(`/assets/${name}`, (_request, reply) =>
+        reply
+          .type(ASSET_TYPES[extname(name)] ?? 'application/octet-stream')
+          .header('cache-control', 'public, max-age=31536000, immutable')
+          .send(content),
+      );
+    }
+  }
+}
+
+function errorWords(status: number): [title: string, message: string] {
+  if (status === 404) return ['Page not found', 'There is nothing at this address. Go back to the app and try again.'];
+  if (status >= 500)
+    return ['We can’t do this right now', 'The fault is on our side. Wait a moment, then reload this page.'];
+  return [
+    'We couldn’t complete that request',
+    'Go back to the app and try again. If it keeps happening, send the details below to its support team.',
+  ];
+}

@@ -1,0 +1,37 @@
+import { isDatabaseOutage } from '../platform/database/failures.ts';
+import { Overloaded } from '../platform/errors.ts';
+
+/** An answer other than success, in OAuth's terms. Its description is safe to show to anybody. */
+export class Refusal extends Error {
+  constructor(
+    readonly status: number,
+    readonly error: string,
+    description: string,
+  ) {
+    super(description);
+  }
+
+  get body(): { error: string; error_description: string } {
+    return { error: this.error, error_description: this.message };
+  }
+
+  get headers(): Record<string, string> {
+    return this.status === 503 ? { 'retry-after': '2' } : {};
+  }
+}
+
+export function badRequest(description: string, status = 400): Refusal {
+  return new Refusal(status, 'invalid_request', description);
+}
+
+/** What to say about an error that no rule of ours or of the protocol threw. */
+export function unexpected(error: unknown): Refusal {
+  return error instanceof Overloaded || isDatabaseOutage(error)
+    ? new Refusal(503, 'temporarily_unavailable', 'The server cannot answer just now. Try again in a moment.')
+    : new Refusal(500, 'server_error', 'Something went wrong on the server. Its log has the cause.');
+}
+
+/** A caller's text, cut down to the characters that RFC 6749 section 5.2 allows in a description. */
+export function quote(text: string): string {
+  return `'${text.slice(0, 300).replace(/[^\x20\x21\x23-\x5B\x5D-\x7E]/g, '?')}'`;
+}

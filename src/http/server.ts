@@ -1,0 +1,74 @@
+import cookie from '@fastify/cookie';
+import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
+import type { Services } from '../core/services.ts';
+import type { Settings } from '../platform/settings.ts';
+import { DRAIN_MS, drainOnClose } from './drain.ts';
+import { sendFailure } from './failures.ts';
+import { addSecurityHeaders } from './headers.ts';
+import { addHealthRoutes } from './health.ts';
+import { guardInput, MAX_BODY_BYTES } from './input.ts';
+import { addLoginRoutes } from './login/routes.ts';
+import { createProvider } from './oidc/provider.ts';
+import { addProtocolRoutes } from './oidc/routes.ts';
+import { Pages } from './pages.ts';
+import { routeUrl } from './paths.ts';
+import { Refusal } from './refusal.ts';
+
+export async function buildServer(services: Services, settings: Settings): Promise<FastifyInstance> {
+  const { issuer, db } = services;
+  const pages = new Pages(issuer);
+  const server = Fastify({
+    loggerInstance: services.log as FastifyBaseLogger,
+    // Fastify's own request lines hold the query string, where codes and tokens travel.
+    logController: new LogController({ disableRequestLogging: true }),
+    trustProxy: settings.TRUST_PROXY.length > 0 && settings.TRUST_PROXY,
+    bodyLimit: MAX_BODY_BYTES,
+    requestTimeout: 30_000,
+    pluginTimeout: 2 * DRAIN_MS,
+    forceCloseConnections: true,
+    routerOptions: { ignoreTrailingSlash: true },
+    rewriteUrl: (request) => routeUrl(issuer, request.url ?? '/'),
+    frameworkErrors: (error, request, reply) => sendFailure(pages, error, request, reply),
+  });
+
+  drainOnClose(server);
+  addSecurityHeaders(server, issuer);
+  guardInput(server);
+  warnOfUntrustedProxy(server);
+  await server.register(cookie);
+  server.addHook('onResponse', async ({ method, routeOptions, log }, reply) => {
+    log.debug(
+      { method, route: routeOptions.url, status: reply.statusCode, ms: Math.round(reply.elapsedTime) },
+      'answered',
+    );
+  });
+  server.setErrorHandler((error: Error, request, reply) => sendFailure(pages, error, request, reply));
+  server.setNotFoundHandler(({ method }) => {
+    throw new Refusal(404, 'not_found', `Nothing answers a ${method} request at this path.`);
+  });
+
+  const provider = createProvider(services, pages);
+  addProtocolRoutes(server, provider, issuer);
+  addLoginRoutes(server, { services, provider, pages });
+  addHealthRoutes(server, db);
+  pages.addAssetRoutes(server);
+  server.get('/', (_request, reply) =>
+    pages.send(reply, 'notice', {
+      tone: 'done',
+      title: 'Keystead is running',
+      message: 'Apps send their users here to sign in. To sign in yourself, start from the app.',
+      links: [{ label: 'OpenID configuration', href: issuer.url('/.well-known/openid-configuration') }],
+    }),
+  );
+  return server;
+}
+
+/** Behind a proxy that is not trusted, all users share one address, and so one throttle. */
+function warnOfUntrustedProxy(server: FastifyInstance): void {
+  let warned = false;
+  server.addHook('onRequest', async ({ headers, ip, ips = [], log }) => {
+    if (warned || !headers['x-forwarded-for'] || ips.length > 1) return;
+    warned = true;
+    log.warn(`ignoring X-Forwarded-For from ${ip}; if that is your proxy, add it to TRUST_PROXY`);
+  });
+}
