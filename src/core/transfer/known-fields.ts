@@ -44,6 +44,8 @@ function asScalar(value: unknown, expected: z.core.$ZodType): unknown {
 }
 
 function suggest(key: string, names: string[]): string | undefined {
+  // A real section of Auth0's, one letter away from `roles`.
+  if (key === 'rules') return undefined;
   const plain = (name: string): string => name.slice(0, 100).toLowerCase().replace(/[_-]/g, '');
   const nearest = closest(plain(key), names.map(plain));
   // Up to three slips, but fewer in a short name, where three would make it any other.

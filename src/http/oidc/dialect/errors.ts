@@ -58,7 +58,7 @@ export function describe(ctx: KoaContextWithOIDC, out: ErrorOut, error: errors.O
 
   if (error instanceof errors.InvalidGrant) {
     if (grantType === 'refresh_token') return 'Unknown or invalid refresh token.';
-    if (error.error_detail?.includes('PKCE')) return 'Failed to verify code verifier';
+    if (/PKCE|code_verifier/.test(error.error_detail ?? '')) return 'Failed to verify code verifier';
     if (error.error_detail?.includes('redirect_uri'))
       return 'The redirect_uri is not the one that was sent to /authorize.';
     return 'Invalid authorization code';
