@@ -1,0 +1,106 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { expect, test, vi } from 'vitest';
+import { Sweeper } from '../src/platform/database/sweeper.ts';
+import { DAY } from '../src/platform/time.ts';
+import { advance } from './support/clock.ts';
+import { dump, newDatabase, query } from './support/database.ts';
+import { startKeystead } from './support/keystead.ts';
+import { tenant } from './support/tenant.ts';
+
+/** Stands between the server and Postgres, so that the test can cut the line. */
+async function startRelay(databaseUrl) {
+  const url = new URL(databaseUrl);
+  const target = url.port;
+  const sockets = new Set();
+  const server = createServer((inner) => {
+    const outer = connect(target, '127.0.0.1');
+    for (const socket of [inner, outer]) sockets.add(socket.on('error', () => {}));
+    inner.pipe(outer).pipe(inner);
+  });
+  const open = async () => {
+    await once(server.listen(url.port === target ? 0 : url.port, '127.0.0.1'), 'listening');
+    url.port = server.address().port;
+  };
+  const cut = () => {
+    server.close();
+    for (const socket of sockets) socket.destroy();
+  };
+  await open();
+  return { url: url.href, open, cut, [Symbol.dispose]: cut };
+}
+
+test('an outage is a 503 everywhere, and the same tokens work after it', async () => {
+  const database = await newDatabase();
+  using relay = await startRelay(database.DATABASE_URL);
+  await using keystead = await startKeystead(tenant(), { ...database, DATABASE_URL: relay.url });
+  const agent = keystead.agent();
+  const tokens = await keystead.login({ clientId: 'spa' }, agent);
+  const [code, form] = [await agent.code(), await agent.authorize({ prompt: 'login' })];
+  const requests = {
+    refresh: () => keystead.refresh('spa', tokens.refresh_token),
+    exchange: () => keystead.exchange(code),
+    password: () => keystead.passwordToken(),
+    userinfo: () => keystead.userinfo(tokens.access_token),
+    introspection: () => keystead.post('/oauth/introspect', { client_id: 'spa', token: tokens.access_token }),
+    authorize: () => agent.authorize({ prompt: 'login' }),
+    form: () => agent.visit(form.url),
+    readiness: () => keystead.get('/readyz'),
+  };
+
+  relay.cut();
+  for (const [name, send] of Object.entries(requests)) expect((await send()).status, name).toBe(503);
+  expect((await requests.refresh()).body.error).toBe('temporarily_unavailable');
+  expect((await keystead.get('/healthz')).status).toBe(200);
+
+  await relay.open();
+  for (const [name, send] of Object.entries(requests)) expect((await send()).status, name).toBe(200);
+});
+
+test('a change made by anybody reaches the cache once its check is half a second old', async () => {
+  await using keystead = await startKeystead();
+  vi.useFakeTimers({ toFake: ['performance'] });
+  vi.advanceTimersByTime(1e9);
+  expect((await keystead.machineToken()).body.scope).toBe('read:messages write:messages');
+  await query(keystead.database.DATABASE_URL, `DELETE FROM permissions WHERE value = 'write:messages'`);
+  expect((await keystead.machineToken()).body.scope).toBe('read:messages write:messages');
+  vi.advanceTimersByTime(501);
+  expect((await keystead.machineToken()).body.scope).toBe('read:messages');
+});
+
+test('the sweeper deletes what has expired, past one batch and beside another sweeper, and nothing else', async () => {
+  await using keystead = await startKeystead();
+  const { db, log } = keystead.services;
+  const agent = keystead.agent();
+  const old = await keystead.login({}, agent);
+  await keystead.revoke('web', old.access_token);
+  await keystead.passwordToken({ password: 'wrong' });
+  await db.artifact.createMany({
+    data: Array.from({ length: 2500 }, (_, index) => ({
+      hash: `${index}`,
+      kind: 'Interaction',
+      sealed: '',
+      expires_at: new Date(),
+    })),
+  });
+  const counts = async () =>
+    Object.fromEntries(
+      Object.entries(await dump(keystead.database.DATABASE_URL)).map(([table, rows]) => [table, rows.length]),
+    );
+  const before = await counts();
+
+  advance(61 * DAY);
+  const fresh = await keystead.login();
+  await Promise.all([new Sweeper(db, log).sweep(), new Sweeper(db, log).sweep()]);
+  expect(await counts()).toEqual({
+    ...before,
+    artifacts: 1,
+    sessions: 1,
+    grants: 1,
+    refresh_tokens: 1,
+    revoked_jwts: 0,
+    throttles: 1,
+    audit_events: 1,
+  });
+  expect((await keystead.refresh('web', fresh.refresh_token)).status).toBe(200);
+});

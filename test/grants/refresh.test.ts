@@ -1,0 +1,158 @@
+import { decodeJwt } from 'jose';
+import { describe, expect, test } from 'vitest';
+import { putApi } from '../../src/core/directory/apis.ts';
+import { putClient } from '../../src/core/directory/clients.ts';
+import { DAY } from '../../src/platform/time.ts';
+import { advance } from '../support/clock.ts';
+import { useKeystead } from '../support/keystead.ts';
+import { BANK, client, tenant } from '../support/tenant.ts';
+
+const LIFETIMES = { token_lifetime: 100 * DAY, idle_token_lifetime: 30 * DAY };
+const keystead = await useKeystead(
+  tenant({
+    resourceServers: [{ identifier: 'switchable', allow_offline_access: true }],
+    clients: [
+      client('unforgiving', { refresh_token: { rotation_type: 'rotating', leeway: 0 } }),
+      client('rotating', { refresh_token: { rotation_type: 'rotating', ...LIFETIMES } }),
+      client('keeping', { refresh_token: LIFETIMES }),
+      client('lasting', { refresh_token: { expiration_type: 'non-expiring' } }),
+      client('shortened'),
+      client('online', { grant_types: ['authorization_code'] }),
+    ],
+  }),
+);
+const REFUSED = {
+  status: 400,
+  body: { error: 'invalid_grant', error_description: 'Unknown or invalid refresh token.' },
+};
+const agent = keystead.agent();
+const firstToken = async (clientId, request) => (await keystead.login({ clientId, ...request }, agent)).refresh_token;
+
+async function next(clientId, token) {
+  const answer = await keystead.refresh(clientId, token);
+  expect(answer.status, answer.text).toBe(200);
+  return answer.body.refresh_token;
+}
+
+describe('a refresh token is issued', () => {
+  test.each([
+    ['for offline_access, with no prompt=consent', 'web', {}, true],
+    ['with no API', 'web', { audience: undefined }, true],
+    ['without offline_access', 'web', { scope: 'openid' }, false],
+    ['for an API without allow_offline_access', 'web', { audience: BANK }, false],
+    ['to a client without the grant type', 'online', {}, false],
+  ])('%s: %s %j → %s', async (_when, clientId, request, issued) => {
+    const tokens = await keystead.login({ clientId, ...request }, agent);
+    expect([Boolean(tokens.refresh_token), tokens.scope.includes('offline_access')]).toEqual([issued, issued]);
+    if (issued) expect((await keystead.refresh(clientId, tokens.refresh_token)).body.scope).toBe(tokens.scope);
+  });
+});
+
+describe('rotation', () => {
+  test("a confidential client's token is echoed, and a public client's is replaced", async () => {
+    const [kept, replaced] = [await firstToken('web'), await firstToken('spa')];
+    expect(await next('web', kept)).toBe(kept);
+    expect(await next('spa', replaced)).not.toBe(replaced);
+  });
+
+  test('a retry inside the leeway gets the same successor, so no second chain exists', async () => {
+    const first = await firstToken('spa');
+    const second = await next('spa', first);
+    advance(9);
+    expect(await next('spa', first)).toBe(second);
+    expect(
+      await keystead.services.db.refreshToken.count({
+        where: { spent_at: null, grant_id: (await keystead.services.refreshTokens.find(first)).grant_id },
+      }),
+    ).toBe(1);
+  });
+
+  test('a retry that is two steps behind is brought up to date', async () => {
+    const first = await firstToken('spa');
+    const third = await next('spa', await next('spa', first));
+    expect(await next('spa', first)).toBe(third);
+  });
+
+  test('a retry does not extend the leeway', async () => {
+    const first = await firstToken('spa');
+    await next('spa', first);
+    advance(6);
+    await next('spa', first);
+    advance(6);
+    expect(await keystead.refresh('spa', first)).toMatchObject(REFUSED);
+  });
+
+  test('a replay after the leeway ends that family, and no other of the same browser and client', async () => {
+    const [stolen, sibling] = [await firstToken('spa'), await firstToken('spa')];
+    const { body } = await keystead.refresh('spa', stolen);
+    advance(11);
+
+    expect(await keystead.refresh('spa', stolen)).toMatchObject(REFUSED);
+    expect(await keystead.refresh('spa', body.refresh_token)).toMatchObject(REFUSED);
+    expect((await keystead.userinfo(body.access_token)).status).toBe(401);
+    await next('spa', sibling);
+    expect(await agent.isSignedIn()).toBe(true);
+    expect(await keystead.services.db.auditEvent.count({ where: { type: 'ferrt', client_id: 'spa' } })).toBeGreaterThan(
+      0,
+    );
+  });
+
+  test('with no leeway, the first replay ends the family', async () => {
+    const first = await firstToken('unforgiving');
+    const second = await next('unforgiving', first);
+    expect(await keystead.refresh('unforgiving', first)).toMatchObject(REFUSED);
+    expect(await keystead.refresh('unforgiving', second)).toMatchObject(REFUSED);
+  });
+
+  test('a refused request does not spend the token', async () => {
+    const token = await firstToken('unforgiving');
+    expect((await keystead.refresh('unforgiving', token, { scope: 'admin:access' })).body.error).toBe('invalid_scope');
+    expect((await keystead.refresh('unforgiving', token, { audience: BANK })).body.error).toBe('invalid_target');
+    expect(await keystead.refresh('web', token)).toMatchObject(REFUSED);
+    await next('unforgiving', token);
+  });
+});
+
+describe.each(['rotating', 'keeping'])('the lifetimes of a %s client', (clientId) => {
+  test('an idle token dies', async () => {
+    const token = await firstToken(clientId);
+    advance(30 * DAY + 1);
+    expect(await keystead.refresh(clientId, token)).toMatchObject(REFUSED);
+  });
+
+  test('a token in use lives to its absolute lifetime and no longer', async () => {
+    let token = await firstToken(clientId);
+    for (const days of [29, 29, 29, 12]) {
+      advance(days * DAY);
+      token = await next(clientId, token);
+    }
+    advance(DAY + 1);
+    expect(await keystead.refresh(clientId, token)).toMatchObject(REFUSED);
+  });
+});
+
+test('a non-expiring token works years later', async () => {
+  const token = await firstToken('lasting');
+  advance(5 * 365 * DAY);
+  expect(await next('lasting', token)).toBe(token);
+});
+
+test('a shortened lifetime reaches tokens that are already out', async () => {
+  const token = await firstToken('shortened');
+  await keystead.change((change) => putClient(change, client('shortened', { refresh_token: { token_lifetime: 60 } })));
+  advance(61);
+  expect(await keystead.refresh('shortened', token)).toMatchObject(REFUSED);
+});
+
+test('switching allow_offline_access off stops refreshes', async () => {
+  const token = await firstToken('web', { audience: 'switchable' });
+  await keystead.change((change) => putApi(change, { identifier: 'switchable', allow_offline_access: false }));
+  expect(await keystead.refresh('web', token)).toMatchObject(REFUSED);
+});
+
+test('a refresh may narrow the scope for one token', async () => {
+  const token = await firstToken('web');
+  const narrow = await keystead.refresh('web', token, { scope: 'read:messages' });
+  expect(decodeJwt(narrow.body.access_token).scope).toBe('read:messages');
+  expect((await keystead.refresh('web', token)).body.scope).toContain('write:messages');
+});

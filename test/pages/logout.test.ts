@@ -1,0 +1,85 @@
+import { expect, test } from 'vitest';
+import { DAY } from '../../src/platform/time.ts';
+import { advance } from '../support/clock.ts';
+import { useKeystead } from '../support/keystead.ts';
+import { HOME } from '../support/tenant.ts';
+
+const keystead = await useKeystead();
+
+async function signedIn(request = { scope: 'openid' }) {
+  const agent = keystead.agent();
+  const logout = (parameters) => agent.visit(`/oidc/logout?${new URLSearchParams(parameters)}`);
+  return { agent, logout, tokens: await keystead.login(request, agent) };
+}
+
+test("the user's own ID token, even an expired one, signs out with no question and returns with state", async () => {
+  const { agent, logout, tokens } = await signedIn();
+  advance(DAY);
+  const page = await logout({ id_token_hint: tokens.id_token, post_logout_redirect_uri: HOME, state: 'bye' });
+  expect([page.redirect.href, await agent.isSignedIn()]).toEqual([`${HOME}?state=bye`, false]);
+});
+
+test("without one, or with somebody else's, the user is asked", async () => {
+  const { agent, logout } = await signedIn();
+  const other = await signedIn({ username: (await keystead.addUser()).email });
+  const page = await logout({ id_token_hint: other.tokens.id_token });
+  expect([page.text, await agent.isSignedIn()]).toEqual([expect.stringContaining('Sign out?'), true]);
+  expect((await agent.submit(await logout({}))).text).toContain('still signed in');
+  expect((await agent.submit(await logout({}), { logout: 'yes' })).text).toContain('signed out');
+  expect(await agent.isSignedIn()).toBe(false);
+});
+
+test('a forged confirmation is refused', async () => {
+  const { agent, logout } = await signedIn();
+  expect((await agent.submit(await logout({}), { logout: 'yes', xsrf: 'guess' })).status).toBe(400);
+  expect(await agent.isSignedIn()).toBe(true);
+});
+
+test('nobody is sent to an address that is not registered', async () => {
+  const { agent, logout, tokens } = await signedIn();
+  const post_logout_redirect_uri = 'https://evil.example/';
+  const page = await logout({ id_token_hint: tokens.id_token, post_logout_redirect_uri });
+  expect([page.status, page.text, await agent.isSignedIn()]).toEqual([
+    400,
+    expect.stringContaining('allowed_logout_urls'),
+    true,
+  ]);
+  expect(
+    (await keystead.agent().visit(`/oidc/logout?post_logout_redirect_uri=${post_logout_redirect_uri}`)).redirect,
+  ).toBeUndefined();
+});
+
+test('a hint that we did not sign is refused', async () => {
+  const { agent, logout, tokens } = await signedIn();
+  expect((await logout({ id_token_hint: `${tokens.id_token.slice(0, -8)}AAAAAAAA` })).status).toBe(400);
+  expect(await agent.isSignedIn()).toBe(true);
+});
+
+test('a browser that is not signed in goes straight back, also after a POST', async () => {
+  const page = await keystead.agent().visit('/oidc/logout', { client_id: 'web', post_logout_redirect_uri: HOME });
+  expect(page.redirect.href).toBe(HOME);
+});
+
+test("logout ends the session's access tokens, but not a login with offline access", async () => {
+  const { agent, logout, tokens } = await signedIn();
+  const offline = await keystead.login({}, agent);
+  await logout({ id_token_hint: tokens.id_token });
+  expect((await keystead.userinfo(tokens.access_token)).status).toBe(401);
+  expect((await keystead.refresh('web', offline.refresh_token)).status).toBe(200);
+});
+
+test('a request that was in flight during logout cannot write the session back', async () => {
+  const { agent, logout, tokens } = await signedIn();
+  const cookie = (await agent.jar.getCookies(keystead.url)).find(({ key }) => key === 'keystead_session').value;
+  const { sessions } = keystead.services;
+  const state = await sessions.find({ cookie });
+  await logout({ id_token_hint: tokens.id_token });
+  await sessions.save({
+    id: state.uid,
+    cookie,
+    userId: state.accountId,
+    expiresAt: new Date(Date.now() + 60_000),
+    state,
+  });
+  expect(await sessions.find({ cookie })).toBeUndefined();
+});

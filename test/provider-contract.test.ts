@@ -1,0 +1,69 @@
+// src/http/oidc/internals.ts leans on parts of oidc-provider that may move in any release. If an upgrade fails here, start there.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { decodeJwt } from 'jose';
+import { expect, test, vi } from 'vitest';
+import { freePort } from '../src/platform/ports.ts';
+import { sentToApp } from './support/agent.ts';
+import { useKeystead } from './support/keystead.ts';
+import { ROOT } from './support/server-process.ts';
+import { tenant } from './support/tenant.ts';
+
+const warnings = [];
+for (const level of ['warn', 'info']) vi.spyOn(console, level).mockImplementation((message) => warnings.push(message));
+const PORT = String(await freePort());
+const keystead = await useKeystead(tenant(), { PORT, ISSUER: `http://localhost:${PORT}/userinfo/` });
+
+test('the version is pinned', () => {
+  expect(JSON.parse(readFileSync(join(ROOT, 'package.json'))).dependencies['oidc-provider']).toMatch(/^\d+\.\d+\.\d+$/);
+});
+
+test('overrideClientRules: the provider asks us about secrets and response types', async () => {
+  expect([
+    (await keystead.machineToken()).status,
+    (await keystead.machineToken({ client_secret: 'hashed' })).status,
+  ]).toEqual([200, 401]);
+  expect(sentToApp(await keystead.agent().authorize({ clientId: 'tool' })).error).toBe('unauthorized_client');
+});
+
+test('providerRequest: URLs get the sub-path, even one that is also the name of a route', async () => {
+  expect((await keystead.get('/.well-known/openid-configuration')).body.userinfo_endpoint).toBe(
+    `${keystead.url}/userinfo`,
+  );
+  expect((await keystead.userinfo((await keystead.login()).access_token)).status).toBe(200);
+});
+
+test('disguiseJwt: a JWT reaches the adapter at introspection', async () => {
+  expect((await keystead.introspect('reporter', (await keystead.machineToken()).body.access_token)).active).toBe(true);
+});
+
+test('grantModel: a grant made from a payload keeps its id and scopes', async () => {
+  const { gid, scope } = decodeJwt((await keystead.login()).access_token);
+  expect((await keystead.services.grants.findLive(gid)).scopes.join(' ')).toBe(scope);
+});
+
+test('browserSession and logoutCsrfToken: our pages see the session that the provider keeps', async () => {
+  const agent = keystead.agent();
+  await agent.code();
+  expect((await agent.visit('/login/gone')).text).toContain('already signed in');
+  expect((await agent.submit(await agent.visit('/oidc/logout'), { logout: 'yes' })).text).toContain('signed out');
+});
+
+test('issueIdToken: the scope decides which claims are released', async () => {
+  const claims = decodeJwt((await keystead.passwordToken({ scope: 'openid email' })).body.id_token);
+  expect(Object.keys(claims).sort()).toEqual([
+    'amr',
+    'aud',
+    'auth_time',
+    'email',
+    'email_verified',
+    'exp',
+    'iat',
+    'iss',
+    'sub',
+  ]);
+});
+
+test('the provider found no default of its own to warn about', () => {
+  expect(warnings).toEqual([]);
+});

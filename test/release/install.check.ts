@@ -1,0 +1,82 @@
+// Installs the last commit in each way that a user might, on the machine's own Node.
+import { execFile, execSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdtempDisposable } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { promisify } from 'node:util';
+import { expect, test } from 'vitest';
+import { scratchFolder } from '../support/database.ts';
+import { ROOT, startServer } from '../support/server-process.ts';
+
+const TIMEOUT = 600_000;
+const inherited = Object.entries(process.env).filter(([name]) => !/^(npm_|NODE_ENV$|VITEST|PORT$)/i.test(name));
+const env = {
+  ...Object.fromEntries(inherited),
+  PATH: process.env.PATH.split(delimiter)
+    .filter((folder) => !folder.includes('node_modules'))
+    .join(delimiter),
+};
+const machineNode = Number.parseInt(execSync('node -p process.versions.node', { env, encoding: 'utf8' }), 10);
+
+async function run(cwd, command, ...args) {
+  return (await promisify(execFile)(command, args, { cwd, env })).stdout.trim();
+}
+
+async function expectCurlLineToWork(server) {
+  await expect.poll(() => server.stdout).toContain('curl');
+  const { access_token } = JSON.parse(execSync(/curl .*/.exec(server.stdout)[0], { encoding: 'utf8' }));
+  expect((await server.verify(access_token, 'https://api.example.com')).payload.scope).toBe('read:messages');
+}
+
+const isRoot = process.getuid() === 0;
+
+test.each(isRoot ? ['root', 'an ordinary user'] : ['an ordinary user'])(
+  'npm start works on a fresh clone in a mode-700 folder, as %s',
+  async (who) => {
+    await using home = await mkdtempDisposable(join(tmpdir(), 'keystead-clone-'));
+    await run(home.path, 'git', 'clone', '--quiet', ROOT, 'keystead');
+    const account = isRoot && who !== 'root' ? { uid: 12345, gid: 12345 } : undefined;
+    if (account) await run(home.path, 'chown', '-R', '12345:12345', '.');
+    const options = { command: ['npm', 'start'], cwd: join(home.path, 'keystead'), ...account };
+
+    await using server = await startServer({ ...env, ...(account && { HOME: home.path }) }, options);
+    await expectCurlLineToWork(server);
+    expect(await server.stop()).toBe(0);
+  },
+  TIMEOUT,
+);
+
+test.each([
+  ['its git URL', async () => [`git+file://${ROOT}`]],
+  [
+    'the tarball, with install scripts skipped',
+    async () => {
+      const folder = scratchFolder();
+      const printed = await run(ROOT, 'npm', 'pack', '--pack-destination', folder);
+      return [join(folder, printed.split('\n').at(-1)), '--ignore-scripts'];
+    },
+  ],
+])(
+  'the command installed from %s issues a token, and does not outlive its launcher',
+  async (_source, source) => {
+    const cwd = scratchFolder();
+    writeFileSync(join(cwd, 'package.json'), '{}');
+    await run(cwd, 'npm', 'install', ...(await source()));
+    const options = { command: [join(cwd, 'node_modules', '.bin', 'keystead'), 'start'], cwd };
+    const settings = { ...env, XDG_CACHE_HOME: join(cwd, 'cache') };
+
+    await using first = await startServer(settings, options);
+    await expectCurlLineToWork(first);
+    expect(first.stderr.includes('continuing on a pinned Node 24')).toBe(machineNode < 24);
+    await first.stop('SIGKILL');
+
+    await using second = await startServer(settings, options);
+    expect([second.stderr.includes('Fetching'), await second.stop()]).toEqual([false, 0]);
+  },
+  TIMEOUT,
+);
+
+test('the lock file names no registry', () => {
+  expect(readFileSync(join(ROOT, 'package-lock.json'), 'utf8')).not.toContain('"resolved"');
+});

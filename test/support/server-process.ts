@@ -1,0 +1,57 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { expect, vi } from 'vitest';
+import { freePort } from '../../src/platform/ports.ts';
+import { Caller } from './caller.ts';
+import { scratchFolder } from './database.ts';
+
+export const ROOT = join(import.meta.dirname, '..', '..');
+export const LAUNCHER = join(ROOT, 'bin', 'keystead.js');
+
+/** The built command, in a process of its own. */
+class ServerProcess extends Caller {
+  stdout = '';
+  stderr = '';
+
+  constructor(child, env) {
+    super(`http://localhost:${env.PORT}`, env.ISSUER);
+    this.child = child;
+    this.exited = once(child, 'close').then(([code, signal]) => code ?? signal);
+    for (const stream of ['stdout', 'stderr']) {
+      child[stream].on('data', (chunk) => {
+        this[stream] += chunk;
+      });
+    }
+  }
+
+  async ready() {
+    const isSettled = () => this.stdout.includes('Keystead is ready') || this.child.exitCode !== null;
+    await vi.waitUntil(isSettled, { timeout: 600_000, interval: 20 });
+    expect(this.child.exitCode, this.stderr).toBeNull();
+    expect((await this.get('/readyz')).status).toBe(200);
+    return this;
+  }
+
+  stop(signal = 'SIGTERM') {
+    this.child.kill(signal);
+    return this.exited;
+  }
+
+  async [Symbol.asyncDispose]() {
+    await this.stop();
+  }
+}
+
+export async function spawnServer(given = {}, { command = [process.execPath, LAUNCHER, 'start'], ...options } = {}) {
+  const env = { PATH: process.env.PATH, PORT: String(await freePort()), ...given };
+  return new ServerProcess(spawn(command[0], command.slice(1), { cwd: scratchFolder(), env, ...options }), env);
+}
+
+export async function startServer(env, options) {
+  const server = await spawnServer(env, options);
+  return server.ready().catch(async (error) => {
+    await server.stop();
+    throw error;
+  });
+}
