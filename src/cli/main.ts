@@ -18,6 +18,15 @@ export async function main(argv: string[]): Promise<void> {
     )
     .action(async () => (await import('./start.ts')).start());
 
+  program
+    .command('cert')
+    .description('make an https certificate for local development, and say how to trust it')
+    .argument('[hosts...]', "names to cover besides localhost and the issuer's")
+    .option('--out <folder>', 'where to write it (default: DATA_DIR/tls)')
+    .option('--force', 'replace one that exists')
+    .option('--json', 'print the paths as JSON')
+    .action(async (hosts, options) => (await import('./cert.ts')).cert(hosts, options));
+
   try {
     await program.parseAsync(argv);
   } catch (error) {

@@ -4,10 +4,13 @@ import { SAMPLE_API } from '../core/transfer/sample.ts';
 import type { Issuer } from '../platform/issuer.ts';
 
 /** The credentials that this start made, for the terminal and not for the log. Empty if it made none. */
-export function welcome(issuer: Issuer, { administrator, sample, clients }: Provisioned): string {
+export function welcome(issuer: Issuer, { administrator, sample, clients, apis }: Provisioned): string {
   const blocks = clients
     .filter((client) => client.generatedId || client.generatedSecret)
     .map((client) => clientBlock(client));
+  for (const { identifier, generatedSecret } of apis) {
+    if (generatedSecret) blocks.push(block(`HS256 key of ${identifier}`, { Secret: generatedSecret }));
+  }
   if (administrator) {
     const password = administrator.generatedPassword ?? '(as set in ADMIN_PASSWORD)';
     blocks.unshift(block('Administrator', { Email: administrator.email, Password: password }));

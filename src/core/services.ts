@@ -8,6 +8,7 @@ import type { BrowserSessions } from './sessions/browser-sessions.ts';
 import type { Consents } from './sessions/consents.ts';
 import type { Grants } from './sessions/grants.ts';
 import type { IssuedJwts } from './sessions/issued-jwts.ts';
+import type { LogoutNotices } from './sessions/logout-notices.ts';
 import type { RefreshTokens } from './sessions/refresh-tokens.ts';
 import type { Passwords } from './signin/passwords.ts';
 import type { SignInPipeline } from './signin/pipeline.ts';
@@ -22,6 +23,7 @@ export interface Services extends Storage {
   passwords: Passwords;
   signIn: SignInPipeline;
   sessions: BrowserSessions;
+  logoutNotices: LogoutNotices;
   grants: Grants;
   refreshTokens: RefreshTokens;
   jwts: IssuedJwts;

@@ -1,27 +1,37 @@
 import cookie from '@fastify/cookie';
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
 import type { Services } from '../core/services.ts';
-import type { Settings } from '../platform/settings.ts';
+import type { TlsFiles } from '../platform/tls.ts';
 import { DRAIN_MS, drainOnClose } from './drain.ts';
 import { sendFailure } from './failures.ts';
 import { addSecurityHeaders } from './headers.ts';
 import { addHealthRoutes } from './health.ts';
 import { guardInput, MAX_BODY_BYTES } from './input.ts';
 import { addLoginRoutes } from './login/routes.ts';
+import { addV2Logout } from './oidc/dialect/v2-logout.ts';
 import { createProvider } from './oidc/provider.ts';
 import { addProtocolRoutes } from './oidc/routes.ts';
 import { Pages } from './pages.ts';
 import { routeUrl } from './paths.ts';
 import { Refusal } from './refusal.ts';
 
-export async function buildServer(services: Services, settings: Settings): Promise<FastifyInstance> {
+export interface ServerOptions {
+  trustedProxies: string[];
+  tls: TlsFiles | undefined;
+}
+
+export async function buildServer(
+  services: Services,
+  { trustedProxies, tls }: ServerOptions,
+): Promise<FastifyInstance> {
   const { issuer, db } = services;
   const pages = new Pages(issuer);
   const server = Fastify({
     loggerInstance: services.log as FastifyBaseLogger,
     // Fastify's own request lines hold the query string, where codes and tokens travel.
     logController: new LogController({ disableRequestLogging: true }),
-    trustProxy: settings.TRUST_PROXY.length > 0 && settings.TRUST_PROXY,
+    trustProxy: trustedProxies.length > 0 && trustedProxies,
+    https: tls ?? null,
     bodyLimit: MAX_BODY_BYTES,
     requestTimeout: 30_000,
     pluginTimeout: 2 * DRAIN_MS,
@@ -49,6 +59,7 @@ export async function buildServer(services: Services, settings: Settings): Promi
 
   const provider = createProvider(services, pages);
   addProtocolRoutes(server, provider, issuer);
+  addV2Logout(server, provider, services);
   addLoginRoutes(server, { services, provider, pages });
   addHealthRoutes(server, db);
   pages.addAssetRoutes(server);

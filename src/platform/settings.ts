@@ -20,6 +20,10 @@ function isRange(range: string): boolean {
   return isAddress && (range === address || (ipaddr.isValidCIDR(range) && !range.endsWith('/0')));
 }
 
+function isHostOrRange(entry: string): boolean {
+  return isRange(entry) || /^([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?$/i.test(entry);
+}
+
 const path = z.string().transform((value) => resolve(value));
 const list = z.string().transform((value) => value.split(/[\s,]+/).filter(Boolean));
 
@@ -54,6 +58,14 @@ export const environmentSchema = z.object({
   CONFIG_FILE: path.optional(),
   ADMIN_EMAIL: z.string().optional(),
   ADMIN_PASSWORD: z.string().optional(),
+  TLS_CERT_FILE: path.optional(),
+  TLS_KEY_FILE: path.optional(),
+  OUTBOUND_ALLOW: list
+    .refine(
+      (hosts) => hosts.every(isHostOrRange),
+      'must list hosts, addresses or ranges, such as app.internal:3000,10.0.0.0/8',
+    )
+    .default([]),
   TRUST_PROXY: list
     .refine((ranges) => ranges.every(isRange), "must list your proxies' addresses or ranges, such as 10.0.0.0/8,::1")
     .default([]),
@@ -86,7 +98,15 @@ export function parseSettings(environment: Environment): Settings {
   }
 
   const { ISSUER, ...settings } = parsed.data;
-  const issuer = new Issuer(ISSUER ?? `http://localhost:${settings.PORT}/`);
+  if (Boolean(settings.TLS_CERT_FILE) !== Boolean(settings.TLS_KEY_FILE)) {
+    throw new OperatorError('TLS_CERT_FILE and TLS_KEY_FILE go together. Set both, or neither.');
+  }
+  const issuer = new Issuer(ISSUER ?? `${settings.TLS_CERT_FILE ? 'https' : 'http'}://localhost:${settings.PORT}/`);
+  if (settings.TLS_CERT_FILE && !issuer.isSecure) {
+    throw new OperatorError(
+      'ISSUER is plain http, but with TLS_CERT_FILE the server speaks only https. Start ISSUER with https://.',
+    );
+  }
   if (!issuer.isSecure && !issuer.isLoopback && !settings.ALLOW_HTTP) {
     throw new OperatorError(
       'ISSUER is plain http, so passwords and tokens would travel in the clear. Use https, or set ALLOW_HTTP=true for a trial.',

@@ -15,6 +15,8 @@ CREATE TABLE "clients" (
     "require_pkce" BOOLEAN NOT NULL,
     "is_token_endpoint_ip_header_trusted" BOOLEAN NOT NULL,
     "resource_server_identifier" TEXT NOT NULL,
+    "default_audience" TEXT NOT NULL,
+    "oidc_logout" JSONB NOT NULL,
     "jwt_configuration" JSONB NOT NULL,
     "refresh_token" JSONB NOT NULL,
     "client_metadata" JSONB NOT NULL,
@@ -30,6 +32,9 @@ CREATE TABLE "apis" (
     "is_system" BOOLEAN NOT NULL DEFAULT false,
     "signing_alg" TEXT NOT NULL,
     "token_lifetime" INTEGER NOT NULL,
+    "token_lifetime_for_web" INTEGER NOT NULL,
+    "sealed_secret" TEXT,
+    "include_okta_claims" BOOLEAN NOT NULL,
     "token_dialect" TEXT NOT NULL,
     "allow_offline_access" BOOLEAN NOT NULL,
     "enforce_policies" BOOLEAN NOT NULL,
@@ -117,6 +122,15 @@ CREATE TABLE "user_permissions" (
     CONSTRAINT "user_permissions_pkey" PRIMARY KEY ("user_id","permission_id")
 );
 
+CREATE TABLE "tenant_settings" (
+    "id" INTEGER NOT NULL,
+    "allowed_logout_urls" TEXT[],
+    "default_audience" TEXT NOT NULL,
+    "default_directory" TEXT NOT NULL,
+
+    CONSTRAINT "tenant_settings_pkey" PRIMARY KEY ("id")
+);
+
 CREATE TABLE "revision" (
     "id" INTEGER NOT NULL,
     "value" BIGINT NOT NULL,
@@ -128,11 +142,24 @@ CREATE TABLE "sessions" (
     "id" TEXT NOT NULL,
     "cookie_hash" TEXT NOT NULL,
     "user_id" TEXT,
+    "client_ids" TEXT[],
     "sealed" TEXT NOT NULL,
     "ended_at" TIMESTAMPTZ(3),
     "expires_at" TIMESTAMPTZ(3) NOT NULL,
 
     CONSTRAINT "sessions_pkey" PRIMARY KEY ("id")
+);
+
+CREATE TABLE "logout_notices" (
+    "id" BIGSERIAL NOT NULL,
+    "session_id" TEXT NOT NULL,
+    "user_id" TEXT NOT NULL,
+    "client_id" TEXT NOT NULL,
+    "url" TEXT NOT NULL,
+    "attempts" INTEGER NOT NULL DEFAULT 0,
+    "due_at" TIMESTAMPTZ(3) NOT NULL,
+
+    CONSTRAINT "logout_notices_pkey" PRIMARY KEY ("id")
 );
 
 CREATE TABLE "grants" (
@@ -251,6 +278,8 @@ CREATE INDEX "sessions_user_id_idx" ON "sessions"("user_id");
 
 CREATE INDEX "sessions_expires_at_idx" ON "sessions"("expires_at");
 
+CREATE INDEX "logout_notices_due_at_idx" ON "logout_notices"("due_at");
+
 CREATE INDEX "grants_client_id_idx" ON "grants"("client_id");
 
 CREATE INDEX "grants_user_id_idx" ON "grants"("user_id");
@@ -322,3 +351,4 @@ CREATE TRIGGER "raise_revision" BEFORE INSERT OR UPDATE OR DELETE ON "apis" EXEC
 CREATE TRIGGER "raise_revision" BEFORE INSERT OR UPDATE OR DELETE ON "permissions" EXECUTE FUNCTION "raise_revision"();
 CREATE TRIGGER "raise_revision" BEFORE INSERT OR UPDATE OR DELETE ON "client_grants" EXECUTE FUNCTION "raise_revision"();
 CREATE TRIGGER "raise_revision" BEFORE INSERT OR UPDATE OR DELETE ON "client_grant_permissions" EXECUTE FUNCTION "raise_revision"();
+CREATE TRIGGER "raise_revision" BEFORE INSERT OR UPDATE OR DELETE ON "tenant_settings" EXECUTE FUNCTION "raise_revision"();

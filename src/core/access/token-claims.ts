@@ -13,6 +13,8 @@ export interface AccessTokenShape {
     scope: string;
     permissions?: string[];
     roles?: string[];
+    scp?: string[];
+    cid?: string;
   };
 }
 
@@ -32,6 +34,7 @@ export function shapeAccessToken(
       client_id: client.client_id,
       scope: scopes.join(' '),
       ...(api.token_dialect.endsWith('_authz') && { permissions }),
+      ...(api.include_okta_claims && { scp: scopes, cid: client.client_id }),
       ...(api.include_roles && { roles: user ? roleNames(user) : [] }),
     },
   };

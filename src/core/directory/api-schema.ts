@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { DAY } from '../../platform/time.ts';
+import { DAY, HOUR } from '../../platform/time.ts';
+import { KEY_ALGORITHMS } from '../keys/signing-keys.ts';
 import * as field from './fields.ts';
 
 export const MAX_TOKEN_LIFETIME = 30 * DAY;
@@ -22,12 +23,16 @@ export const apiSchema = z
         (scopes) => new Set(scopes.map(({ value }) => value)).size === scopes.length,
         'must not list a value twice',
       ),
-    signing_alg: z.enum(['RS256']),
+    signing_alg: z.enum([...KEY_ALGORITHMS, 'HS256']),
+    // RFC 7518 section 3.2
+    signing_secret: field.text(1024).min(32, 'must be at least 32 characters long'),
+    token_lifetime_for_web: z.int().min(1).max(MAX_TOKEN_LIFETIME),
     token_lifetime: z.int().min(1).max(MAX_TOKEN_LIFETIME),
     token_dialect: z.enum(['access_token', 'access_token_authz', 'rfc9068_profile', 'rfc9068_profile_authz']),
     allow_offline_access: z.boolean(),
     enforce_policies: z.boolean(),
     include_roles: z.boolean(),
+    include_okta_claims: z.boolean(),
     skip_consent_for_verifiable_first_party_clients: z.boolean(),
   })
   .partial()
@@ -35,12 +40,13 @@ export const apiSchema = z
 
 export type ApiInput = z.input<typeof apiSchema>;
 export type Permission = z.output<typeof permission>;
-type ApiSettings = Required<Omit<z.output<typeof apiSchema>, 'scopes'>>;
+type ApiSettings = Required<Omit<z.output<typeof apiSchema>, 'scopes' | 'signing_secret'>>;
 
 export interface Api extends ApiSettings {
   id: string;
   /** True for the Management API. */
   is_system: boolean;
+  sealed_secret: string | null;
   /** By value. */
   permissions: ReadonlyMap<string, Permission & { id: number }>;
 }
@@ -48,9 +54,11 @@ export interface Api extends ApiSettings {
 export const API_DEFAULTS: Omit<ApiSettings, 'identifier' | 'name'> = {
   signing_alg: 'RS256',
   token_lifetime: DAY,
+  token_lifetime_for_web: 2 * HOUR,
   token_dialect: 'access_token',
   allow_offline_access: false,
   enforce_policies: false,
   include_roles: false,
+  include_okta_claims: false,
   skip_consent_for_verifiable_first_party_clients: true,
 };

@@ -1,5 +1,6 @@
 import type { Queries } from '../../platform/database/connect.ts';
-import { randomId } from '../../platform/random.ts';
+import { randomId, randomSecret } from '../../platform/random.ts';
+import type { Vault } from '../../platform/vault.ts';
 import { API_DEFAULTS, type Api, type ApiInput, apiSchema, type Permission } from './api-schema.ts';
 import { alters, type Change, InvalidInput, validate } from './change.ts';
 import { isStorable } from './fields.ts';
@@ -23,21 +24,39 @@ function refuseSystemApi(api: Api | undefined): void {
   if (api?.is_system) throw new InvalidInput(['identifier'], 'the Management API is built in and cannot be changed');
 }
 
+const secretPurpose = (identifier: string): string => `secret of API ${identifier}`;
+
+/** The key of an API that is signed with HS256, which it shares with Keystead alone. */
+export function signingSecret(vault: Vault, { identifier, sealed_secret }: Api): string | undefined {
+  return sealed_secret ? vault.open<string>(secretPurpose(identifier), sealed_secret) : undefined;
+}
+
+export interface SavedApi {
+  identifier: string;
+  generatedSecret?: string;
+}
+
 /** Creates an API, or updates the given fields of the one with that identifier. */
-export async function putApi(change: Change, input: ApiInput): Promise<void> {
-  const { scopes, ...given } = validate(apiSchema, input);
-  const existing = await findApi(change.tx, given.identifier);
+export async function putApi(change: Change, input: ApiInput): Promise<SavedApi> {
+  const { scopes, signing_secret, ...given } = validate(apiSchema, input);
+  const { identifier } = given;
+  const existing = await findApi(change.tx, identifier);
   refuseSystemApi(existing);
 
+  const needsSecret = (given.signing_alg ?? existing?.signing_alg) === 'HS256';
+  const oldSecret = existing && signingSecret(change.vault, existing);
+  const generatedSecret = needsSecret && !signing_secret && !oldSecret ? randomSecret() : undefined;
+  const secret = needsSecret ? (signing_secret ?? oldSecret ?? generatedSecret) : undefined;
+
   const id = existing?.id ?? randomId();
-  const settingsChange = !existing || alters(existing, given);
+  const settingsChange = !existing || alters(existing, given) || secret !== oldSecret;
   if (settingsChange) {
-    const create = { id, name: given.identifier, ...API_DEFAULTS, ...given };
-    await change.tx.api.upsert({ where: { id }, create, update: given });
+    const update = { ...given, sealed_secret: secret ? change.vault.seal(secretPurpose(identifier), secret) : null };
+    await change.tx.api.upsert({ where: { id }, create: { id, name: identifier, ...API_DEFAULTS, ...update }, update });
   }
   const scopesChange = scopes && (await setPermissions(change.tx, id, existing?.permissions ?? new Map(), scopes));
-  if (settingsChange || scopesChange)
-    await change.record(`${existing ? 'Updated' : 'Created'} the API ${given.identifier}`);
+  if (settingsChange || scopesChange) await change.record(`${existing ? 'Updated' : 'Created'} the API ${identifier}`);
+  return { identifier, generatedSecret };
 }
 
 /** A permission that is left out is also taken from every role, user and client grant. Returns whether any changed. */

@@ -5,6 +5,7 @@ import { findApi } from './apis.ts';
 import { findGrantedScopes } from './client-grants.ts';
 import type { Client } from './client-schema.ts';
 import { findClient } from './clients.ts';
+import { findTenantSettings, type TenantSettings } from './tenant-settings.ts';
 
 /** Cached reads of what every token request needs. */
 export class Catalog {
@@ -25,6 +26,10 @@ export class Catalog {
   /** The scopes of each of a client's grants, by API identifier. */
   async clientGrants(clientId: string): Promise<ReadonlyMap<string, string[]>> {
     return (await this.#cache.get(`grants ${clientId}`, () => findGrantedScopes(this.db, clientId))) ?? new Map();
+  }
+
+  tenantSettings(): Promise<TenantSettings> {
+    return this.#cache.get('tenant settings', () => findTenantSettings(this.db));
   }
 
   forget(): void {

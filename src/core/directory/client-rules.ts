@@ -1,9 +1,11 @@
 import { InvalidInput } from './change.ts';
 import { type ClientSettings, isPublic } from './client-schema.ts';
 
-const GRANT_TYPES = ['authorization_code', 'client_credentials', 'refresh_token', 'password'];
+/** Auth0's password grant that also names a store of users. There is one store, so the two are one grant here. */
+export const PASSWORD_REALM = 'http://auth0.com/oauth/grant-type/password-realm';
+const GRANT_TYPES = ['authorization_code', 'implicit', 'client_credentials', 'refresh_token', 'password'];
+const plainName = (grantType: string): string => (grantType === PASSWORD_REALM ? 'password' : grantType);
 const APP_TYPES = ['regular_web', 'spa', 'native', 'non_interactive', 'resource_server'];
-const ACTIVE_SCHEMES = ['javascript:', 'vbscript:', 'data:', 'blob:', 'file:', 'about:'];
 // RFC 8252 section 7.3
 const NATIVE_LOOPBACKS = ['localhost', '127.0.0.1', '[::1]'];
 const SHORT_SECRET = 16;
@@ -11,25 +13,25 @@ const SHORT_SECRET = 16;
 /** Why a client cannot use a grant type, in words that name the setting; undefined if it can. */
 export function grantObstacle(client: ClientSettings, grantType: string): string | undefined {
   if (!GRANT_TYPES.includes(grantType)) return 'Keystead does not offer it';
-  if (!client.grant_types.includes(grantType)) return "it is not in the client's grant_types";
+  if (!client.grant_types.map(plainName).includes(grantType)) return "it is not in the client's grant_types";
   if (grantType === 'client_credentials' && isPublic(client)) {
     return "it needs a secret, and the client's token_endpoint_auth_method is none";
   }
   if (grantType === 'password' && !client.is_first_party) {
     return "it has no consent page, and the client's is_first_party is false";
   }
-  if (grantType === 'authorization_code' && client.callbacks.length === 0) return 'the client has no callbacks';
+  if (['authorization_code', 'implicit'].includes(grantType) && client.callbacks.length === 0)
+    return 'the client has no callbacks';
   return undefined;
 }
 
 export function usableGrantTypes(client: ClientSettings): string[] {
-  return client.grant_types.filter((grantType) => !grantObstacle(client, grantType));
+  return GRANT_TYPES.filter((grantType) => !grantObstacle(client, grantType));
 }
 
-function redirectFault(client: ClientSettings, address: string): string | undefined {
+function callbackFault(client: ClientSettings, address: string): string | undefined {
   const { protocol, hostname } = new URL(address);
   if (address.includes('#')) return 'must not have a fragment';
-  if (ACTIVE_SCHEMES.includes(protocol)) return `must not be a ${protocol} URL`;
   if (client.app_type !== 'native') {
     return ['http:', 'https:'].includes(protocol) ? undefined : 'must be http or https unless app_type is native';
   }
@@ -40,25 +42,37 @@ function redirectFault(client: ClientSettings, address: string): string | undefi
 }
 
 /** Refuses what would otherwise fail only when somebody tries to log in. */
-export function checkRedirects(client: ClientSettings): void {
-  for (const list of ['callbacks', 'allowed_logout_urls'] as const) {
-    for (const [index, address] of client[list].entries()) {
-      const fault = redirectFault(client, address);
-      if (fault) throw new InvalidInput([list, index], fault);
-    }
+export function checkCallbacks(client: ClientSettings): void {
+  for (const [index, address] of client.callbacks.entries()) {
+    const fault = callbackFault(client, address);
+    if (fault) throw new InvalidInput(['callbacks', index], fault);
   }
+}
+
+/** Whether the client has registered this origin in one of these lists. */
+export function hasOrigin(urls: string[], origin: string): boolean {
+  return urls.some((url) => originOf(url) === origin);
+}
+
+/** URL's own `origin` is "null" for the schemes of hybrid apps, such as capacitor://localhost. */
+export function originOf(url: string): string | undefined {
+  const parsed = URL.parse(url);
+  return parsed?.host ? `${parsed.protocol}//${parsed.host}` : undefined;
 }
 
 /** Settings that are accepted but do not do what they seem to. */
 export function* clientNotes(client: ClientSettings, givenSecret: string | undefined): Generator<string> {
   for (const grantType of client.grant_types) {
-    const obstacle = grantObstacle(client, grantType);
+    const obstacle = grantObstacle(client, plainName(grantType));
     if (obstacle) yield `the grant type ${grantType} has no effect: ${obstacle}`;
   }
   if (!APP_TYPES.includes(client.app_type)) {
     yield `app_type ${client.app_type} is treated as regular_web; the types are ${APP_TYPES.join(', ')}`;
   }
-  if (client.callbacks.some((address) => address.includes('*'))) yield 'callbacks match exactly, so * is no wildcard';
+  for (const list of ['callbacks', 'web_origins', 'allowed_origins'] as const) {
+    if (client[list].some((address) => address.includes('*'))) yield `${list} match exactly, so * is no wildcard`;
+  }
+  if (client.jwt_configuration.alg === 'HS256') yield 'ID tokens are signed with RS256, not HS256';
   if (isPublic(client)) {
     if (givenSecret) yield 'client_secret is ignored, because token_endpoint_auth_method is none';
     if (client.refresh_token.rotation_type === 'non-rotating') yield 'refresh tokens of a public client always rotate';

@@ -1,13 +1,13 @@
 import { z } from 'zod';
 import type { Client as ClientRow } from '../../platform/database/generated/client.ts';
 import { DAY, HOUR } from '../../platform/time.ts';
+import { KEY_ALGORITHMS, type KeyAlgorithm } from '../keys/signing-keys.ts';
 import * as field from './fields.ts';
 
 export const CLIENT_ID = /^[\w.~-]{1,128}$/;
 export const FOREVER = 100 * 365 * DAY;
 
 const lifetime = z.int().min(1).max(FOREVER);
-const urls = (item: z.ZodString): z.ZodArray<z.ZodString> => z.array(item).max(1000);
 
 const refreshToken = z
   .object({
@@ -23,6 +23,7 @@ const refreshToken = z
 
 const jwtConfiguration = z
   .object({
+    alg: z.enum([...KEY_ALGORITHMS, 'HS256']),
     lifetime_in_seconds: z
       .int()
       .min(1)
@@ -36,18 +37,20 @@ export const clientSchema = z
     client_id: z.string().regex(CLIENT_ID, 'must be 1 to 128 letters, digits or any of - . _ ~'),
     client_secret: z.string().regex(/^[\x21-\x7E]{1,512}$/, 'must be 1 to 512 ASCII characters without spaces'),
     description: field.description,
-    app_type: field.name,
+    app_type: field.name.toLowerCase(),
     token_endpoint_auth_method: z.enum(['none', 'client_secret_post', 'client_secret_basic']),
     grant_types: z.array(field.name).max(100),
-    callbacks: urls(field.url),
-    allowed_logout_urls: urls(field.url),
-    web_origins: urls(field.url),
-    allowed_origins: urls(field.url),
+    callbacks: field.urls(field.browserUrl),
+    allowed_logout_urls: field.urls(field.browserUrl),
+    web_origins: field.urls(field.url),
+    allowed_origins: field.urls(field.url),
     initiate_login_uri: z.union([field.webUrl, z.literal('')], 'must be an http or https URL'),
     is_first_party: z.boolean(),
     require_pkce: z.boolean(),
     is_token_endpoint_ip_header_trusted: z.boolean(),
     resource_server_identifier: field.text(600),
+    default_audience: field.text(600),
+    oidc_logout: z.object({ backchannel_logout_urls: z.array(field.webUrl).max(10) }).partial(),
     jwt_configuration: jwtConfiguration,
     refresh_token: refreshToken,
     client_metadata: field.metadata,
@@ -74,6 +77,8 @@ export function clientDefaults(appType = 'regular_web'): Omit<ClientSettings, 'n
     require_pkce: false,
     is_token_endpoint_ip_header_trusted: false,
     resource_server_identifier: '',
+    default_audience: '',
+    oidc_logout: {},
     jwt_configuration: {},
     refresh_token: {},
     client_metadata: {},
@@ -86,6 +91,11 @@ export function isPublic(client: ClientSettings): boolean {
 
 export function idTokenLifetime(client: ClientSettings): number {
   return client.jwt_configuration.lifetime_in_seconds ?? 10 * HOUR;
+}
+
+/** HS256 would need the client's secret, of which only a hash is kept. */
+export function idTokenAlgorithm({ jwt_configuration: { alg = 'RS256' } }: ClientSettings): KeyAlgorithm {
+  return alg === 'HS256' ? 'RS256' : alg;
 }
 
 export interface RefreshPolicy {

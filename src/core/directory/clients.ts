@@ -2,7 +2,7 @@ import type { Queries } from '../../platform/database/connect.ts';
 import { randomId, randomSecret } from '../../platform/random.ts';
 import type { Vault } from '../../platform/vault.ts';
 import { alters, type Change, InvalidInput, validate } from './change.ts';
-import { checkRedirects, clientNotes } from './client-rules.ts';
+import { checkCallbacks, clientNotes } from './client-rules.ts';
 import { CLIENT_ID, type Client, type ClientInput, clientDefaults, clientSchema, isPublic } from './client-schema.ts';
 
 export interface SavedClient {
@@ -36,7 +36,7 @@ export async function putClient(change: Change, input: ClientInput): Promise<Sav
   const { client_id: givenId, client_secret: givenSecret, ...given } = validate(clientSchema, input);
   const existing = await (givenId ? findClient(change.tx, givenId) : findClientByName(change.tx, given.name, 'name'));
   const settings = { ...clientDefaults(given.app_type), ...existing, ...given };
-  checkRedirects(settings);
+  checkCallbacks(settings);
   for (const note of clientNotes(settings, givenSecret)) change.notes.push(`client "${given.name}": ${note}`);
 
   const client_id = existing?.client_id ?? givenId ?? randomId();

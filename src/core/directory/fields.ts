@@ -29,6 +29,17 @@ export const url = text(2000).refine(
   'must be an absolute URL, such as https://app.example.com/callback',
 );
 
+const ACTIVE_SCHEMES = ['javascript:', 'vbscript:', 'data:', 'blob:', 'file:', 'about:'];
+
+/** Somewhere to send a browser: a web address or an app's own scheme. */
+export const browserUrl = url.refine((value) => !ACTIVE_SCHEMES.includes(URL.parse(value)?.protocol ?? ''), {
+  error: (issue) => `must not be a ${URL.parse(String(issue.input))?.protocol} URL`,
+});
+
+export function urls(item: z.ZodString): z.ZodArray<z.ZodString> {
+  return z.array(item).max(1000);
+}
+
 export const webUrl = url.regex(/^https?:\/\//i, 'must start with http:// or https://');
 
 /** The one spelling under which an address is stored, looked up and throttled. Dots and plus tags are kept. */

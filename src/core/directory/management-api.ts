@@ -38,6 +38,7 @@ export async function syncManagementApi({ tx }: Change, issuer: Issuer): Promise
       name: 'Keystead Management API',
       is_system: true,
       enforce_policies: true,
+      allow_offline_access: true,
     };
     await tx.api.upsert({ where: { id: api_id }, create, update: { identifier } });
   }

@@ -58,11 +58,11 @@ export async function putUser(
   return user_id;
 }
 
-/** Sessions, grants and tokens go with the user. */
 export async function deleteUser(change: Change, user_id: string): Promise<void> {
   if (await roleOfLastAdministrator(change.tx, user_id)) {
     throw new InvalidInput(['user_id'], 'the last administrator cannot be deleted');
   }
+  await signOutEverywhere(change.tx, user_id);
   const { count } = await change.tx.user.deleteMany({ where: { user_id } });
   if (count === 0) throw new InvalidInput(['user_id'], 'there is no such user');
   await change.record('Deleted a user', { user_id });

@@ -1,6 +1,8 @@
 import type { Database } from '../../platform/database/connect.ts';
 import { ignoreMissingParent } from '../../platform/database/failures.ts';
 import type { Vault } from '../../platform/vault.ts';
+import type { LogoutNotices } from './logout-notices.ts';
+import { signOutSession } from './sign-out.ts';
 
 const PURPOSE = 'session';
 
@@ -9,6 +11,7 @@ export interface BrowserSession {
   id: string;
   cookie: string;
   userId: string | undefined;
+  clientIds: string[];
   expiresAt: Date;
   state: object;
 }
@@ -17,15 +20,18 @@ export class BrowserSessions {
   constructor(
     private readonly db: Database,
     private readonly vault: Vault,
+    private readonly notices: LogoutNotices,
   ) {}
 
   /** Does nothing to a session that has ended. */
-  async save({ id, cookie, userId, expiresAt, state }: BrowserSession): Promise<void> {
+  async save({ id, cookie, userId, clientIds, expiresAt, state }: BrowserSession): Promise<void> {
     await this.db.$executeRaw`
-      INSERT INTO sessions AS s (id, cookie_hash, user_id, sealed, expires_at)
-      VALUES (${id}, ${this.vault.hash(PURPOSE, cookie)}, ${userId ?? null}, ${this.vault.seal(PURPOSE, state)}, ${expiresAt})
+      INSERT INTO sessions AS s (id, cookie_hash, user_id, client_ids, sealed, expires_at)
+      VALUES (${id}, ${this.vault.hash(PURPOSE, cookie)}, ${userId ?? null}, ${clientIds},
+              ${this.vault.seal(PURPOSE, state)}, ${expiresAt})
       ON CONFLICT (id) DO UPDATE
         SET cookie_hash = EXCLUDED.cookie_hash, user_id = EXCLUDED.user_id,
+            client_ids = ARRAY(SELECT DISTINCT unnest(s.client_ids || EXCLUDED.client_ids)),
             sealed = EXCLUDED.sealed, expires_at = EXCLUDED.expires_at
         WHERE s.ended_at IS NULL`.catch(ignoreMissingParent);
   }
@@ -36,12 +42,9 @@ export class BrowserSessions {
     return row ? this.vault.open<State>(PURPOSE, row.sealed) : undefined;
   }
 
-  /** Logout. It takes the session's codes and access tokens with it, but not logins that hold a refresh token. */
+  /** Logout. The apps are told before the browser is sent back to one of them; failing that, later. */
   async end(id: string): Promise<void> {
-    const now = new Date();
-    await this.db.$transaction([
-      this.db.session.updateMany({ where: { id, ended_at: null }, data: { ended_at: now } }),
-      this.db.grant.updateMany({ where: { session_id: id, revoked_at: null }, data: { revoked_at: now } }),
-    ]);
+    await this.db.$transaction((tx) => signOutSession(tx, id));
+    await this.notices.deliver({ sessionId: id });
   }
 }

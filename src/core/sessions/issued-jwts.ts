@@ -1,8 +1,11 @@
-import { createLocalJWKSet, errors, jwtVerify } from 'jose';
+import { type CryptoKey, createLocalJWKSet, decodeJwt, errors, type JWSHeaderParameters, jwtVerify } from 'jose';
 import { z } from 'zod';
 import type { Database } from '../../platform/database/connect.ts';
 import type { Issuer } from '../../platform/issuer.ts';
-import type { SigningKeys } from '../keys/signing-keys.ts';
+import type { Vault } from '../../platform/vault.ts';
+import { signingSecret } from '../directory/apis.ts';
+import type { Catalog } from '../directory/catalog.ts';
+import { KEY_ALGORITHMS, type SigningKeys } from '../keys/signing-keys.ts';
 
 // An ID token has the same signature but no `client_id`, `scope` or `jti`, so it fails here.
 const accessClaims = z.looseObject({
@@ -17,6 +20,7 @@ const accessClaims = z.looseObject({
   gid: z.string().optional(),
   permissions: z.array(z.string()).optional(),
   roles: z.array(z.string()).optional(),
+  scp: z.array(z.string()).optional(),
 });
 
 export type AccessClaims = z.output<typeof accessClaims>;
@@ -28,6 +32,8 @@ export class IssuedJwts {
   constructor(
     private readonly db: Database,
     private readonly issuer: Issuer,
+    private readonly vault: Vault,
+    private readonly catalog: Catalog,
     keys: SigningKeys,
   ) {
     this.#keySet = createLocalJWKSet({ keys: keys.publicJwks });
@@ -35,11 +41,24 @@ export class IssuedJwts {
 
   /** The claims of an access token that we signed, that has not expired and that has not itself been revoked. */
   async verify(token: string): Promise<AccessClaims | undefined> {
-    const verified = await jwtVerify(token, this.#keySet, { issuer: this.issuer.id }).catch((error: unknown) => {
+    const verified = await jwtVerify(token, (header) => this.#keyFor(header, token), {
+      issuer: this.issuer.id,
+      algorithms: [...KEY_ALGORITHMS, 'HS256'],
+    }).catch((error: unknown) => {
       if (!(error instanceof errors.JOSEError)) throw error;
     });
     const claims = accessClaims.safeParse(verified?.payload).data;
     return claims && (await this.db.revokedJwt.count({ where: { jti: claims.jti } })) === 0 ? claims : undefined;
+  }
+
+  /** An API knows its own HS256 secret, so that secret vouches for tokens to that API and to no other. */
+  async #keyFor(header: JWSHeaderParameters, token: string): Promise<CryptoKey | Uint8Array> {
+    if (header.alg !== 'HS256') return this.#keySet(header);
+    const [audience] = [decodeJwt(token).aud].flat();
+    const api = typeof audience === 'string' ? await this.catalog.api(audience) : undefined;
+    const secret = api && signingSecret(this.vault, api);
+    if (!secret) throw new errors.JWKSNoMatchingKey();
+    return Buffer.from(secret);
   }
 
   async revoke(jti: string, expires_at: Date): Promise<void> {

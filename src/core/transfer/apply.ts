@@ -1,10 +1,11 @@
 import pLimit from 'p-limit';
 import type { Database } from '../../platform/database/connect.ts';
-import { putApi } from '../directory/apis.ts';
+import { putApi, type SavedApi } from '../directory/apis.ts';
 import { type Change, InvalidInput } from '../directory/change.ts';
 import { putClientGrant } from '../directory/client-grants.ts';
 import { putClient, type SavedClient } from '../directory/clients.ts';
 import { putRole } from '../directory/roles.ts';
+import { putTenantSettings } from '../directory/tenant-settings.ts';
 import { findCredentials } from '../directory/user-lookup.ts';
 import { type NewPassword, putUser } from '../directory/users.ts';
 import type { Passwords } from '../signin/passwords.ts';
@@ -36,13 +37,14 @@ export async function hashChangedPasswords(
   return changed;
 }
 
+export interface Applied {
+  apis: SavedApi[];
+  clients: SavedClient[];
+}
+
 /** Creates or updates everything that the file lists, and leaves everything else alone. */
-export async function applyTenant(
-  change: Change,
-  file: TenantFile,
-  passwords: ChangedPasswords,
-): Promise<SavedClient[]> {
-  async function each<Section extends keyof Tenant>(
+export async function applyTenant(change: Change, file: TenantFile, passwords: ChangedPasswords): Promise<Applied> {
+  async function each<Section extends Exclude<keyof Tenant, 'tenant'>>(
     section: Section,
     put: (entry: Tenant[Section][number]) => Promise<unknown>,
   ): Promise<void> {
@@ -55,7 +57,9 @@ export async function applyTenant(
   }
 
   const clients: SavedClient[] = [];
-  await each('resourceServers', (api) => putApi(change, api));
+  const apis: SavedApi[] = [];
+  await putTenantSettings(change, file.tenant.tenant);
+  await each('resourceServers', async (api) => apis.push(await putApi(change, api)));
   await each('clients', async (client) => clients.push(await putClient(change, client)));
   await each('clientGrants', async (grant) => {
     if (!AUTH0_MANAGEMENT_API.test(grant.audience)) return putClientGrant(change, grant);
@@ -65,5 +69,5 @@ export async function applyTenant(
   });
   await each('roles', (role) => putRole(change, role));
   await each('users', (user) => putUser(change, user, passwords.get(user.email)));
-  return clients;
+  return { apis, clients };
 }

@@ -2,13 +2,12 @@ import type { Database, Queries } from '../../platform/database/connect.ts';
 import { OperatorError } from '../../platform/errors.ts';
 import { randomId } from '../../platform/random.ts';
 import type { Settings } from '../../platform/settings.ts';
-import type { SavedClient } from '../directory/clients.ts';
 import type { Directory } from '../directory/directory.ts';
 import { ADMINISTRATOR_ROLE, syncManagementApi } from '../directory/management-api.ts';
 import { userSchema } from '../directory/user-schema.ts';
 import { putUser } from '../directory/users.ts';
 import type { Passwords } from '../signin/passwords.ts';
-import { applyTenant, hashChangedPasswords } from './apply.ts';
+import { type Applied, applyTenant, hashChangedPasswords } from './apply.ts';
 import { createSample, SAMPLE_ROLE, type Sample } from './sample.ts';
 import { readTenantFile, type TenantFile } from './tenant-file.ts';
 
@@ -19,10 +18,9 @@ export interface Plan {
 }
 
 /** What a start has made. The secrets in it exist nowhere else, so it must be shown. */
-export interface Provisioned {
+export interface Provisioned extends Applied {
   administrator?: { email: string; generatedPassword?: string };
   sample?: Sample;
-  clients: SavedClient[];
   notes: string[];
 }
 
@@ -59,7 +57,7 @@ export async function provision(
   const changedPasswords = file ? await hashChangedPasswords(db, passwords, file.tenant) : new Map();
 
   return directory.change('start-up', async (change) => {
-    const made: Omit<Provisioned, 'notes'> = { clients: [] };
+    const made: Omit<Provisioned, 'notes'> = { apis: [], clients: [] };
     // Asked again under the lock, since another replica may have been quicker.
     const isFirst = await isFirstStart(change.tx);
     await syncManagementApi(change, issuer);
@@ -70,7 +68,7 @@ export async function provision(
       await putUser(change, { email, name: 'Administrator', roles }, { password_hash, password_from_file: false });
       made.administrator = { email, generatedPassword: password ? undefined : adminPassword };
     }
-    if (file) made.clients = await applyTenant(change, file, changedPasswords);
+    if (file) Object.assign(made, await applyTenant(change, file, changedPasswords));
     return { ...made, notes: [...(file?.notes ?? []), ...change.notes] };
   });
 }

@@ -52,6 +52,9 @@ export async function readTenantFile(file: string, environment: Environment): Pr
     throw new OperatorError(`${place(syntaxError.pos[0])}: this is not valid YAML or JSON (${cause}).`);
   }
 
+  // Most likely an export or a mount that failed.
+  if (!document.contents) throw new OperatorError(`${file} is empty. List something in it, or unset CONFIG_FILE.`);
+
   const unknown: UnknownField[] = [];
   let data: unknown;
   try {

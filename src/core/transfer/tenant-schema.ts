@@ -3,6 +3,7 @@ import { apiSchema } from '../directory/api-schema.ts';
 import { clientGrantSchema } from '../directory/client-grants.ts';
 import { clientSchema } from '../directory/client-schema.ts';
 import { roleSchema } from '../directory/roles.ts';
+import { tenantSettingsSchema } from '../directory/tenant-settings.ts';
 import { userSchema } from '../directory/user-schema.ts';
 
 const MAX_ENTRIES = 10_000;
@@ -30,6 +31,7 @@ function section<Entry extends z.ZodType>(
 
 export const tenantSchema = z.object(
   {
+    tenant: tenantSettingsSchema.default({}),
     resourceServers: section(apiSchema, (api) => [api.identifier]),
     clients: section(clientSchema, (client) => [client.client_id ?? `the name ${client.name}`]),
     clientGrants: section(clientGrantSchema, (grant) => [

@@ -1,5 +1,6 @@
 import { describeScope } from '../../core/access/consent.ts';
 import { textField } from '../input.ts';
+import { toAudience } from '../oidc/dialect/audience.ts';
 import { restartUrl } from './recovery.ts';
 import type { Step, Visit } from './step.ts';
 
@@ -11,8 +12,8 @@ export const consentStep: Step = {
     const admission = await services.signIn.admit(interaction.session?.accountId ?? '');
     if ('refused' in admission) return reply.redirect(restartUrl(services.issuer, interaction), 303);
 
-    const audience = textField(interaction.params, 'audience');
-    const api = audience ? await services.catalog.api(audience) : undefined;
+    const resource = textField(interaction.params, 'resource');
+    const api = resource ? await services.catalog.api(toAudience(resource)) : undefined;
     const callback = new URL(String(interaction.params.redirect_uri));
     return pages.send(reply, 'consent', {
       ...form,

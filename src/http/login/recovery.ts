@@ -12,7 +12,8 @@ import { loginPath } from './urls.ts';
 
 // Holds the app's request, to repeat it if the page expires. It needs no signature: /authorize checks it all again.
 const RESTART_COOKIE = 'keystead_restart';
-const MAX_COOKIE_LENGTH = 3500;
+// Leaves room for the other headers in the 4 KiB that nginx allows an answer by default.
+const MAX_COOKIE_LENGTH = 2500;
 
 function originalQuery({ params: { resource: _translated, ...params } }: Interaction): string {
   return new URLSearchParams(params as Record<string, string>).toString();

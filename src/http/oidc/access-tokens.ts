@@ -9,10 +9,12 @@ import {
 import { type AccessRequest, decideAccess } from '../../core/access/decide.ts';
 import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
 import { shapeAccessToken } from '../../core/access/token-claims.ts';
+import { signingSecret } from '../../core/directory/apis.ts';
 import type { Services } from '../../core/services.ts';
 import { clientOf, loaded, parameter, splitScope, stateOf } from './context.ts';
 import { toAudience, toResource } from './dialect/audience.ts';
 import { machineError, unknownAudience } from './dialect/errors.ts';
+import { IMPLIED_OPENID } from './dialect/requests.ts';
 
 /** Auth0's `gty` claim, by grant type. */
 const GRANT_TYPE_CLAIMS: Record<string, string> = {
@@ -21,18 +23,24 @@ const GRANT_TYPE_CLAIMS: Record<string, string> = {
   refresh_token: 'refresh_token',
 };
 
-/** The API of a request that names none. */
+/** The API of a request that names none: the client's default, a machine's only one, or the tenant's default. */
 export async function defaultResource({ catalog }: Services, ctx: KoaContextWithOIDC): Promise<string | undefined> {
-  if (parameter(ctx, 'grant_type') !== 'client_credentials') return undefined;
-  const [only, ...others] = (await catalog.clientGrants(clientOf(ctx).client_id)).keys();
-  if (only && others.length === 0) return toResource(only);
+  const client = clientOf(ctx);
+  const isMachine = parameter(ctx, 'grant_type') === 'client_credentials';
+  const granted = isMachine ? [...(await catalog.clientGrants(client.client_id)).keys()] : [];
+  const audience =
+    client.default_audience ||
+    (granted.length === 1 && granted[0]) ||
+    (await catalog.tenantSettings()).default_audience;
+  if (audience) return toResource(audience);
+  if (!isMachine) return undefined;
   throw new errors.InvalidTarget(
-    `No audience parameter was provided, and the client has ${only ? 'several entries' : 'no entry'} under clientGrants.`,
+    `No audience parameter was provided, and the client has no default_audience and ${granted.length} entries under clientGrants.`,
   );
 }
 
 export async function resourceServer(
-  { catalog }: Services,
+  { catalog, vault }: Services,
   ctx: KoaContextWithOIDC,
   resource: string,
 ): Promise<ResourceServer> {
@@ -46,7 +54,12 @@ export async function resourceServer(
     scope: [...IDENTITY_SCOPES.keys(), ...api.permissions.keys()].join(' '),
     accessTokenFormat: 'jwt',
     accessTokenTTL: api.token_lifetime,
-    jwt: { sign: { alg: api.signing_alg } },
+    jwt: {
+      sign:
+        api.signing_alg === 'HS256'
+          ? { alg: 'HS256', key: Buffer.from(loaded(signingSecret(vault, api), 'secret')) }
+          : { alg: api.signing_alg },
+    },
   };
 }
 
@@ -62,7 +75,10 @@ export async function fillAccessToken(
   const asked = splitScope(parameter(ctx, 'scope'));
   const who: Pick<AccessRequest, 'subject' | 'scopes'> =
     token.kind === 'AccessToken'
-      ? { subject: { user: loaded(stateOf(ctx).user, 'user') }, scopes: splitScope(token.scope) }
+      ? {
+          subject: { user: loaded(stateOf(ctx).user, 'user') },
+          scopes: splitScope(token.scope).filter((scope) => scope !== 'openid' || !parameter(ctx, IMPLIED_OPENID)),
+        }
       : {
           subject: { clientGrant: (await catalog.clientGrants(client.client_id)).get(api.identifier) },
           scopes: asked.length > 0 ? asked : 'all',

@@ -3,8 +3,10 @@ import { consentRule, scopesToGrant } from '../../core/access/consent.ts';
 import { type AccessDecision, decideAccess } from '../../core/access/decide.ts';
 import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
 import type { Services } from '../../core/services.ts';
+import { sidFor } from '../../core/sessions/sid.ts';
 import { loginUrl } from '../login/urls.ts';
 import { clientOf, loaded, parameter, splitScope, stateOf } from './context.ts';
+import { IMPLIED_OPENID } from './dialect/requests.ts';
 import { grantModel } from './internals.ts';
 import { grantPayload } from './storage/grants.ts';
 
@@ -13,7 +15,7 @@ const { Check, Prompt } = interactionPolicy;
 /** How a request at /authorize becomes a grant: who must log in, who must consent, and to what. */
 export function authorizationConfiguration(services: Services): Configuration {
   return {
-    extraParams: { audience: settleScope },
+    extraParams: { audience: settleScope, [IMPLIED_OPENID]: null },
     loadExistingGrant: (ctx) => openGrant(services, ctx),
     // The provider would tie a code to the session's latest grant, so that a second tab voids the first one's code.
     // Logout revokes the session's grants instead.
@@ -28,7 +30,10 @@ export function authorizationConfiguration(services: Services): Configuration {
 /** Runs after the provider's own checks of the scope, and overrules two of them. */
 function settleScope(ctx: KoaContextWithOIDC): void {
   // The provider drops offline_access unless prompt=consent is sent. The access decision rules on it instead.
-  const scopes = [...new Set(splitScope(ctx.query.scope?.toString()))];
+  const hasCode = parameter(ctx, 'response_type')?.includes('code');
+  const scopes = [...new Set(splitScope(ctx.query.scope?.toString()))].filter(
+    (scope) => hasCode || scope !== 'offline_access',
+  );
   const { api } = stateOf(ctx);
   const grantsSomething = (scope: string): boolean =>
     scope !== 'offline_access' && (IDENTITY_SCOPES.has(scope) || api?.permissions.has(scope) === true);
@@ -44,10 +49,11 @@ function decide(ctx: KoaContextWithOIDC): AccessDecision {
 }
 
 /** Opens a new grant, or returns nothing while consent is outstanding. */
-async function openGrant({ grants, consents }: Services, ctx: KoaContextWithOIDC): Promise<Grant | undefined> {
+async function openGrant({ grants, consents, vault }: Services, ctx: KoaContextWithOIDC): Promise<Grant | undefined> {
   const client = clientOf(ctx);
   const { api } = stateOf(ctx);
-  const { session, result, account } = ctx.oidc;
+  const { result, account } = ctx.oidc;
+  const session = loaded(ctx.oidc.session, 'session');
   const userId = loaded(account, 'account').accountId;
   const key = { user_id: userId, client_id: client.client_id, audience: api?.identifier ?? '' };
   const rule = consentRule({
@@ -67,7 +73,8 @@ async function openGrant({ grants, consents }: Services, ctx: KoaContextWithOIDC
     else return undefined;
   }
 
-  const grant = await grants.open({ clientId: client.client_id, userId, api, scopes, sessionId: session?.uid });
+  const grant = await grants.open({ clientId: client.client_id, userId, api, scopes, sessionId: session.uid });
+  session.sidFor(client.client_id, sidFor(vault, session.uid, client.client_id));
   return grantModel(ctx.oidc.provider, grantPayload(grant));
 }
 

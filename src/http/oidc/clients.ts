@@ -1,11 +1,25 @@
-import { type ClientMetadata, type Configuration, errors } from 'oidc-provider';
-import { grantObstacle, usableGrantTypes } from '../../core/directory/client-rules.ts';
-import { type Client, isPublic } from '../../core/directory/client-schema.ts';
+import { type ClientMetadata, type Configuration, errors, type ResponseType } from 'oidc-provider';
+import { grantObstacle, hasOrigin, originOf, usableGrantTypes } from '../../core/directory/client-rules.ts';
+import { type Client, idTokenAlgorithm, isPublic } from '../../core/directory/client-schema.ts';
 import { isClientSecret } from '../../core/directory/clients.ts';
+import { isLogoutUrlAllowed } from '../../core/directory/logout-urls.ts';
 import type { Vault } from '../../platform/vault.ts';
-import { SETTINGS, settingsOf } from './context.ts';
+import { currentRequest, isWebMessage, SETTINGS, settingsOf } from './context.ts';
 import { grantNotAllowed } from './dialect/errors.ts';
 import type { ClientRules } from './internals.ts';
+
+export const RESPONSE_TYPES: ResponseType[] = [
+  'code',
+  'id_token',
+  'id_token token',
+  'code id_token',
+  'code token',
+  'code id_token token',
+];
+
+function grantsBehind(responseType: string): string[] {
+  return responseType.split(' ').map((part) => (part === 'code' ? 'authorization_code' : 'implicit'));
+}
 
 export function clientMetadata(client: Client): ClientMetadata {
   const grantTypes = usableGrantTypes(client);
@@ -16,9 +30,11 @@ export function clientMetadata(client: Client): ClientMetadata {
     application_type: client.app_type === 'native' ? 'native' : 'web',
     token_endpoint_auth_method: client.token_endpoint_auth_method,
     grant_types: grantTypes,
-    response_types: grantTypes.includes('authorization_code') ? ['code'] : [],
+    response_types: [...RESPONSE_TYPES, 'token' as ResponseType].filter((type) =>
+      grantsBehind(type).every((grant) => grantTypes.includes(grant)),
+    ),
+    id_token_signed_response_alg: idTokenAlgorithm(client),
     redirect_uris: client.callbacks,
-    post_logout_redirect_uris: client.allowed_logout_urls,
     [SETTINGS]: client,
   };
 }
@@ -27,11 +43,21 @@ export function clientRules(vault: Vault): ClientRules {
   return {
     // Many callers skip the form-encoding in Basic authentication, so a + arrives as a space. No secret holds a space.
     isSecret: (client, secret) => isClientSecret(vault, settingsOf(client), secret.replaceAll(' ', '+')),
-    checkResponseType(client) {
-      if (grantObstacle(settingsOf(client), 'authorization_code')) {
-        throw new errors.UnauthorizedClient(grantNotAllowed(settingsOf(client), 'authorization_code'));
-      }
+    checkResponseType(client, responseType) {
+      const missing = grantsBehind(responseType).find((grant) => grantObstacle(settingsOf(client), grant));
+      if (missing) throw new errors.UnauthorizedClient(grantNotAllowed(settingsOf(client), missing));
     },
+    isRedirectUri(client, uri, isCallback) {
+      if (!isWebMessage(currentRequest())) return isCallback;
+      // A message goes to an origin, which is all that Auth0's SDKs send when they have no callback to name.
+      const origin = originOf(uri);
+      return (
+        origin !== undefined &&
+        hasOrigin(settingsOf(client).web_origins, origin) &&
+        (isCallback || uri === origin || uri === `${origin}/`)
+      );
+    },
+    isLogoutUri: (client, uri) => isLogoutUrlAllowed(settingsOf(client).allowed_logout_urls, uri, 'compared'),
   };
 }
 
@@ -41,9 +67,7 @@ export function clientConfiguration(): Configuration {
     extraClientMetadata: { properties: [SETTINGS] },
     clientBasedCORS(_ctx, origin, client) {
       const { web_origins, allowed_origins, callbacks } = settingsOf(client);
-      return (
-        origin !== 'null' && [...web_origins, ...allowed_origins, ...callbacks].some((url) => originOf(url) === origin)
-      );
+      return hasOrigin([...web_origins, ...allowed_origins, ...callbacks], origin);
     },
     pkce: {
       // Asked only when the request has no challenge.
@@ -57,10 +81,4 @@ export function clientConfiguration(): Configuration {
       },
     },
   };
-}
-
-/** URL's own `origin` is "null" for the schemes of hybrid apps, such as capacitor://localhost. */
-function originOf(url: string): string {
-  const { protocol, host } = new URL(url);
-  return `${protocol}//${host}`;
 }

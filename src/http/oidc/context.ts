@@ -44,6 +44,11 @@ export function parameter(ctx: KoaContextWithOIDC, name: string): string | undef
   return typeof value === 'string' ? value : undefined;
 }
 
+/** Whether the answer to this authorization request is posted to a window, rather than sent to a callback. */
+export function isWebMessage(ctx: KoaContextWithOIDC): boolean {
+  return (ctx.oidc.params ?? ctx.query).response_mode === 'web_message';
+}
+
 export function splitScope(scope: string | undefined): string[] {
   return scope ? scope.split(' ') : [];
 }

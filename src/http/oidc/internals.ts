@@ -1,5 +1,6 @@
 // Every use of oidc-provider beyond its documented surface is in this file; test/provider-contract.test.ts holds it to each.
 import { type IncomingHttpHeaders, IncomingMessage, type ServerResponse } from 'node:http';
+import { createRequire } from 'node:module';
 import type Provider from 'oidc-provider';
 import type {
   AdapterPayload,
@@ -15,17 +16,46 @@ export interface ClientRules {
   isSecret(client: ProviderClient, secret: string): boolean;
   /** Throws if the client may not use it, since the provider's own refusal would not name the setting. */
   checkResponseType(client: ProviderClient, responseType: ResponseType): void;
+  /** @param isCallback Whether the provider's own matching accepts it. */
+  isRedirectUri(client: ProviderClient, uri: string, isCallback: boolean): boolean;
+  isLogoutUri(client: ProviderClient, uri: string): boolean;
 }
 
 export function overrideClientRules(provider: Provider, rules: ClientRules): void {
   const { prototype } = provider.Client;
-  const { responseTypeAllowed } = prototype;
+  const { responseTypeAllowed, redirectUriAllowed } = prototype;
+  // Otherwise only clients with a back-channel logout of the provider's own would get the sid claim.
+  prototype.includeSid = () => true;
+  prototype.redirectUriAllowed = function (uri) {
+    return rules.isRedirectUri(this, uri, redirectUriAllowed.call(this, uri));
+  };
+  prototype.postLogoutRedirectUriAllowed = function (uri) {
+    return rules.isLogoutUri(this, uri);
+  };
   prototype.compareClientSecret = function (secret) {
     return rules.isSecret(this, secret);
   };
   prototype.responseTypeAllowed = function (responseType) {
     rules.checkResponseType(this, responseType);
     return responseTypeAllowed.call(this, responseType);
+  };
+}
+
+interface ClientSchema {
+  invalidate(message: string, code?: string): void;
+}
+
+/** The implicit grant as Auth0 has it: with `response_type=token` alone, and to callbacks on http://localhost. */
+export function widenImplicitGrant(provider: Provider): void {
+  const instance: (provider: Provider) => { configuration: { responseTypes: string[] } } = createRequire(
+    import.meta.url,
+  )('oidc-provider/lib/helpers/weak_cache.js').default;
+  instance(provider).configuration.responseTypes.push('token');
+
+  const { prototype } = (provider.Client as unknown as { Schema: { prototype: ClientSchema } }).Schema;
+  const { invalidate } = prototype;
+  prototype.invalidate = function (message, code) {
+    if (code !== 'implicit-force-https' && code !== 'implicit-forbid-localhost') invalidate.call(this, message, code);
   };
 }
 

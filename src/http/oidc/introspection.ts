@@ -43,6 +43,7 @@ export async function reassess(services: Services, ctx: KoaContextWithOIDC, toke
   if (token.kind !== 'RefreshToken' && token.extra) {
     const stillHeld = (claimed: unknown, held: string[]): string[] | undefined =>
       Array.isArray(claimed) ? [...new Set(held).intersection(new Set<string>(claimed))] : undefined;
+    token.extra.scp = stillHeld(token.extra.scp, decision.scopes);
     token.extra.permissions = stillHeld(token.extra.permissions, decision.permissions);
     token.extra.roles = stillHeld(token.extra.roles, 'user' in subject ? roleNames(subject.user) : []);
   }

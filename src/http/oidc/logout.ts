@@ -30,14 +30,17 @@ export async function showLogoutOutcome(pages: Pages, ctx: KoaContextWithOIDC): 
 
 /**
  * The question guards against another site signing the user out. It is skipped when nobody is signed in, or when
- * the app shows this user's own ID token (RP-Initiated Logout section 2). The provider has checked the request by then.
+ * the app shows this user's own ID token or the session's sid (RP-Initiated Logout section 2).
+ * The provider has checked the request by then.
  */
 export function logoutWithoutQuestion({ issuer }: Services): Middleware {
   return async (ctx, next) => {
     await next();
     if (routeOf(ctx) !== 'end_session' || ctx.status !== 200) return;
     const session = loaded(ctx.oidc.session, 'session');
-    if (session.accountId && session.accountId !== ctx.oidc.entities.IdTokenHint?.payload.sub) return;
+    const sid = parameter(ctx, 'logout_hint');
+    const knowsSession = sid && Object.values(session.authorizations ?? {}).some((app) => app.sid === sid);
+    if (session.accountId && !knowsSession && session.accountId !== ctx.oidc.entities.IdTokenHint?.payload.sub) return;
 
     const returnTo = parameter(ctx, 'post_logout_redirect_uri');
     const target = new URL(returnTo ?? issuer.url(`${PATHS.end_session}/success`));

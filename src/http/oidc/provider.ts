@@ -1,31 +1,33 @@
 import Provider, { type Configuration } from 'oidc-provider';
 import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
+import { KEY_ALGORITHMS } from '../../core/keys/signing-keys.ts';
 import type { Services } from '../../core/services.ts';
 import type { Pages } from '../pages.ts';
 import { defaultResource, fillAccessToken, resourceServer } from './access-tokens.ts';
 import { findAccount } from './accounts.ts';
 import { authorizationConfiguration } from './authorization.ts';
-import { clientConfiguration, clientRules } from './clients.ts';
+import { clientConfiguration, clientRules, RESPONSE_TYPES } from './clients.ts';
+import { finishResponses } from './dialect/responses.ts';
 import { PATHS } from './endpoints.ts';
 import { answerFailures, deferErrorPage } from './failures.ts';
 import { registerPasswordGrant } from './grants/password.ts';
 import { answerWithNextRefreshToken, refreshConfiguration } from './grants/refresh.ts';
-import { overrideClientRules } from './internals.ts';
+import { overrideClientRules, widenImplicitGrant } from './internals.ts';
 import { concernsCaller, reassess } from './introspection.ts';
 import { lifetimes } from './lifetimes.ts';
 import { logoutWithoutQuestion, showLogoutOutcome, showLogoutQuestion } from './logout.ts';
-import { setResponseHeaders } from './response-headers.ts';
 import { createAdapter } from './storage/adapter.ts';
 
 export function createProvider(services: Services, pages: Pages): Provider {
   const provider = new Provider(services.issuer.id, configuration(services, pages));
   // The forwarded headers that it reads are written by routes.ts, never by a caller.
   provider.proxy = true;
+  widenImplicitGrant(provider);
   overrideClientRules(provider, clientRules(services.vault));
   registerPasswordGrant(provider, services);
 
   provider.use(answerFailures(provider, pages, services.log));
-  provider.use(setResponseHeaders);
+  provider.use(finishResponses(services));
   provider.use(answerWithNextRefreshToken);
   provider.use(logoutWithoutQuestion(services));
   return provider;
@@ -37,8 +39,11 @@ function configuration(services: Services, pages: Pages): Configuration {
     adapter: createAdapter(services),
     routes: PATHS,
     jwks: { keys: keys.privateJwks },
-    enabledJWA: { idTokenSigningAlgValues: ['RS256'] },
-    responseTypes: ['code'],
+    enabledJWA: { idTokenSigningAlgValues: [...KEY_ALGORITHMS] },
+    responseTypes: RESPONSE_TYPES,
+    discovery: { backchannel_logout_supported: true, backchannel_logout_session_supported: true },
+    // passport-auth0 sends its token to userinfo in no other way.
+    acceptQueryParamAccessTokens: true,
     scopes: [...IDENTITY_SCOPES.keys()],
     claims: Object.fromEntries([...IDENTITY_SCOPES].map(([scope, { claims }]) => [scope, claims])),
     // Auth0's SDKs read the profile from the ID token and never call userinfo.
@@ -47,7 +52,8 @@ function configuration(services: Services, pages: Pages): Configuration {
     cookies: {
       keys: [vault.hash('cookie key', '')],
       names: { session: 'keystead_session', interaction: 'keystead_login', resume: 'keystead_resume' },
-      long: { httpOnly: true, sameSite: 'lax', path: issuer.basePath || '/' },
+      // Silent renewal runs in a frame on the app's site. Browsers take SameSite=None only over https.
+      long: { httpOnly: true, sameSite: issuer.isSecure ? 'none' : 'lax', path: issuer.basePath || '/' },
     },
     findAccount: findAccount(signIn),
     formats: { customizers: { jwt: (ctx, token, jwt) => fillAccessToken(services, ctx, token, jwt) } },
@@ -60,6 +66,7 @@ function configuration(services: Services, pages: Pages): Configuration {
       dPoP: { enabled: false },
       pushedAuthorizationRequests: { enabled: false },
       clientCredentials: { enabled: true },
+      webMessageResponseMode: { enabled: true, ack: 'individual-draft-01' },
       resourceIndicators: {
         enabled: true,
         defaultResource: (ctx) => defaultResource(services, ctx),

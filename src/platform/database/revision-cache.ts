@@ -14,7 +14,7 @@ export class RevisionCache {
 
   constructor(private readonly db: Database) {}
 
-  async get<Value>(key: string, load: () => Promise<Value | undefined>): Promise<Value | undefined> {
+  async get<Value>(key: string, load: () => Promise<Value>): Promise<Value> {
     if (performance.now() - this.#checkedAt > CHECK_AFTER_MS) {
       this.#check ??= this.#checkRevision().finally(() => {
         this.#check = undefined;

@@ -4,7 +4,7 @@ import { grantObstacle } from '../../../core/directory/client-rules.ts';
 import type { Client } from '../../../core/directory/client-schema.ts';
 import type { Refusal as SignInRefusal } from '../../../core/signin/pipeline.ts';
 import { quote } from '../../refusal.ts';
-import { parameter, settingsOf } from '../context.ts';
+import { isWebMessage, parameter, settingsOf } from '../context.ts';
 
 // Codes and statuses are RFC 6749's. The descriptions start with Auth0's words, on which its SDKs and apps match.
 
@@ -71,6 +71,9 @@ export function describe(ctx: KoaContextWithOIDC, out: ErrorOut, error: errors.O
 
   const owner = `of the client ${quote(client.name)}`;
   if (error instanceof errors.UnauthorizedClient && grantType) return grantNotAllowed(client, grantType);
+  if (error instanceof errors.InvalidRedirectUri && isWebMessage(ctx)) {
+    return `No message can be sent to ${given('redirect_uri')}. Its origin must be among the web_origins ${owner}, and a path among its callbacks.`;
+  }
   if (error instanceof errors.InvalidRedirectUri) {
     return `Callback URL mismatch. ${given('redirect_uri')} is not among the callbacks ${owner}, which must match exactly.`;
   }

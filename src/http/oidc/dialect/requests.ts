@@ -1,3 +1,4 @@
+import { PASSWORD_REALM } from '../../../core/directory/client-rules.ts';
 import type { Issuer } from '../../../platform/issuer.ts';
 import { type Fields, textField } from '../../input.ts';
 import { Refusal } from '../../refusal.ts';
@@ -8,7 +9,7 @@ import { toResource } from './audience.ts';
 // In a JSON body these must be strings. SDKs also send options of their own, of any type, which are ignored.
 const PROTOCOL_PARAMETERS = new Set(
   `access_token audience client_id client_secret code code_challenge code_challenge_method code_verifier grant_type
-   id_token_hint login_hint logout nonce password post_logout_redirect_uri prompt redirect_uri refresh_token resource
+   id_token_hint login_hint logout nonce password post_logout_redirect_uri prompt realm redirect_uri refresh_token resource
    response_mode response_type scope state token token_type_hint username xsrf`.split(/\s+/),
 );
 
@@ -28,6 +29,8 @@ export function translateRequest(path: string, parameters: URLSearchParams, issu
     translateAudience(parameters, issuer);
     tidyScope(parameters);
   }
+  if (path === PATHS.authorization) translateMissingOpenid(parameters);
+  if (parameters.get('grant_type') === PASSWORD_REALM) parameters.set('grant_type', 'password');
   const token = parameters.get('token');
   if (token) parameters.set('token', disguiseJwt(token));
   return parameters;
@@ -46,6 +49,27 @@ function translateAudience(parameters: URLSearchParams, issuer: Issuer): void {
     parameters.set('audience', audience);
     parameters.set('resource', toResource(audience));
   }
+}
+
+/** Marks a request whose `openid` we added, so that its access token does not carry it. */
+export const IMPLIED_OPENID = 'keystead_implied_openid';
+
+/** Without the openid scope the provider refuses an ID token or a nonce. Auth0 takes both. */
+function translateMissingOpenid(parameters: URLSearchParams): void {
+  const scope = parameters.get('scope') || 'openid';
+  parameters.set('scope', scope);
+  if (scope.split(' ').includes('openid')) return;
+
+  const types = parameters.get('response_type')?.split(' ') ?? [];
+  if (types.includes('id_token') && (parameters.has('nonce') || types.length === 1)) {
+    parameters.set('scope', `openid ${scope}`);
+    parameters.set(IMPLIED_OPENID, 'true');
+    return;
+  }
+  // With no nonce an ID token would be open to replay, so the rest is sent without one.
+  if (types.includes('id_token'))
+    parameters.set('response_type', types.filter((type) => type !== 'id_token').join(' '));
+  parameters.delete('nonce');
 }
 
 /** Scopes that an app joins by hand often have a space too many. */

@@ -4,9 +4,11 @@ import { scopesToGrant } from '../../../core/access/consent.ts';
 import { decideAccess } from '../../../core/access/decide.ts';
 import { identityClaims } from '../../../core/access/identity.ts';
 import { isPublic } from '../../../core/directory/client-schema.ts';
+import { DEFAULT_CONNECTION } from '../../../core/directory/tenant-settings.ts';
 import type { Services } from '../../../core/services.ts';
 import { epochSeconds } from '../../../platform/time.ts';
-import { resourceServer } from '../access-tokens.ts';
+import { quote } from '../../refusal.ts';
+import { defaultResource, resourceServer } from '../access-tokens.ts';
 import { clientOf, parameter, splitScope, stateOf } from '../context.ts';
 import { signInError } from '../dialect/errors.ts';
 import { issueIdToken } from '../internals.ts';
@@ -16,6 +18,7 @@ export function registerPasswordGrant(provider: Provider, services: Services): v
   provider.registerGrantType('password', (ctx) => passwordGrant(services, ctx), [
     'username',
     'password',
+    'realm',
     'scope',
     'resource',
   ]);
@@ -25,7 +28,8 @@ async function passwordGrant(services: Services, ctx: TokenEndpointGrantContext)
   const { provider } = ctx.oidc;
   const client = clientOf(ctx);
   const attempt = { email: required(ctx, 'username'), password: required(ctx, 'password'), ip: userAddress(ctx) };
-  const resource = parameter(ctx, 'resource');
+  await checkRealm(services, parameter(ctx, 'realm'));
+  const resource = parameter(ctx, 'resource') ?? (await defaultResource(services, ctx));
   const target = resource
     ? new provider.ResourceServer(resource, await resourceServer(services, ctx, resource))
     : undefined;
@@ -64,6 +68,13 @@ async function passwordGrant(services: Services, ctx: TokenEndpointGrantContext)
       ? await new provider.RefreshToken({ ...shared, resource, amr, authTime }).save()
       : undefined,
   };
+}
+
+async function checkRealm({ catalog }: Services, realm: string | undefined): Promise<void> {
+  if (!realm || realm === DEFAULT_CONNECTION || realm === (await catalog.tenantSettings()).default_directory) return;
+  throw new errors.InvalidRequest(
+    `Unknown realm ${quote(realm)}. It must be ${DEFAULT_CONNECTION} or the tenant's default_directory.`,
+  );
 }
 
 function required(ctx: TokenEndpointGrantContext, name: string): string {

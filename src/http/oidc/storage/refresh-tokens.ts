@@ -1,14 +1,15 @@
 import type { Adapter, AdapterPayload } from 'oidc-provider';
 import { refreshPolicy } from '../../../core/directory/client-schema.ts';
 import type { Services } from '../../../core/services.ts';
+import { sidFor } from '../../../core/sessions/sid.ts';
 import { epochSeconds } from '../../../platform/time.ts';
 import { clientOf, currentRequest, loaded, stateOf } from '../context.ts';
 import { signInError } from '../dialect/errors.ts';
 
-export function refreshTokenStore({ refreshTokens }: Services): Partial<Adapter> {
+export function refreshTokenStore({ refreshTokens, vault }: Services): Partial<Adapter> {
   return {
     // Without the nonce, which Auth0's SDK refuses to see again in a refreshed ID token (OpenID Connect Core 12.2).
-    upsert: (token, { jti: _secret, nonce: _nonce, ...payload }) =>
+    upsert: (token, { jti: _secret, nonce: _nonce, sid: _derived, ...payload }) =>
       refreshTokens.start(token, loaded(payload.grantId, 'grant'), payload, refreshPolicy(clientOf(currentRequest()))),
 
     async find(token) {
@@ -22,8 +23,10 @@ export function refreshTokenStore({ refreshTokens }: Services): Partial<Adapter>
       }
 
       stateOf(ctx).refreshToken = stored;
+      const payload = stored.payload as AdapterPayload;
       return {
-        ...(stored.payload as AdapterPayload),
+        ...payload,
+        sid: payload.sessionUid && sidFor(vault, payload.sessionUid, stored.grant.client_id),
         jti: token,
         iat: epochSeconds(stored.created_at),
         exp: epochSeconds(stored.expires_at),

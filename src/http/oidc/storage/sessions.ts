@@ -10,6 +10,7 @@ export function sessionStore({ sessions }: Services): Partial<Adapter> {
         id: loaded(state.uid, 'session'),
         cookie,
         userId: state.accountId,
+        clientIds: Object.keys(state.authorizations ?? {}),
         expiresAt: addSeconds(expiresIn),
         state,
       }),
