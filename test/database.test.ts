@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { expect, test, vi } from 'vitest';
-import { Sweeper } from '../src/platform/database/sweeper.ts';
+import { sweep } from '../src/platform/database/sweeper.ts';
 import { DAY } from '../src/platform/time.ts';
 import { advance } from './support/clock.ts';
 import { dump, newDatabase, query } from './support/database.ts';
@@ -70,7 +70,7 @@ test('a change made by anybody reaches the cache once its check is half a second
 
 test('the sweeper deletes what has expired, past one batch and beside another sweeper, and nothing else', async () => {
   await using keystead = await startKeystead();
-  const { db, log } = keystead.services;
+  const { db } = keystead.services;
   const agent = keystead.agent();
   const old = await keystead.login({}, agent);
   await keystead.revoke('web', old.access_token);
@@ -91,7 +91,7 @@ test('the sweeper deletes what has expired, past one batch and beside another sw
 
   advance(61 * DAY);
   const fresh = await keystead.login();
-  await Promise.all([new Sweeper(db, log).sweep(), new Sweeper(db, log).sweep()]);
+  await Promise.all([sweep(db), sweep(db)]);
   expect(await counts()).toEqual({
     ...before,
     artifacts: 1,

@@ -68,7 +68,7 @@ test("an export from Auth0 applies as it is, prints what it generated, and repor
 
 test('applying the same file again changes no row and logs no event', async () => {
   const before = await everything();
-  expect(await apply(tenant())).toEqual({ clients: expect.any(Array), notes: [] });
+  expect(await apply(tenant())).toEqual({ apis: expect.any(Array), clients: expect.any(Array), notes: [] });
   expect(await everything()).toEqual(before);
 });
 
@@ -213,6 +213,7 @@ describe('reading', () => {
     ['a code page', Buffer.from('roles:\n  - name: Caf\xe9\n', 'latin1'), 'line 2: this is not UTF-8'],
     ['broken YAML', 'users:\n  - password: "hunter2\n  - [', /^(?!.*hunter2).*line \d: this is not valid YAML/s],
     ['a repeated key', 'roles: []\nroles: []', 'line 2: this is not valid YAML or JSON (duplicate key)'],
+    ['an empty file', '', 'is empty'],
     ['a list', '- a', 'must be a mapping'],
     ['an explosion of aliases', ['a0: &a0 x', ...bomb].join('\n'), 'alias'],
     ['an alias of itself', 'users:\n  - email: a@b\n    app_metadata: &m { m: *m }', 'nested too deeply'],

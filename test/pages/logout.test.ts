@@ -78,6 +78,7 @@ test('a request that was in flight during logout cannot write the session back',
     id: state.uid,
     cookie,
     userId: state.accountId,
+    clientIds: [],
     expiresAt: new Date(Date.now() + 60_000),
     state,
   });

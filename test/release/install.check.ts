@@ -29,20 +29,24 @@ async function expectCurlLineToWork(server) {
   expect((await server.verify(access_token, 'https://api.example.com')).payload.scope).toBe('read:messages');
 }
 
-const isRoot = process.getuid() === 0;
-
-test.each(isRoot ? ['root', 'an ordinary user'] : ['an ordinary user'])(
-  'npm start works on a fresh clone in a mode-700 folder, as %s',
-  async (who) => {
+test(
+  'npm start works on a fresh clone in a mode-700 folder, and for root also as an ordinary user',
+  async () => {
     await using home = await mkdtempDisposable(join(tmpdir(), 'keystead-clone-'));
-    await run(home.path, 'git', 'clone', '--quiet', ROOT, 'keystead');
-    const account = isRoot && who !== 'root' ? { uid: 12345, gid: 12345 } : undefined;
-    if (account) await run(home.path, 'chown', '-R', '12345:12345', '.');
-    const options = { command: ['npm', 'start'], cwd: join(home.path, 'keystead'), ...account };
+    const cwd = join(home.path, 'keystead');
+    await run(home.path, 'git', 'clone', '--quiet', ROOT, cwd);
+    async function startsAnew(account, settings) {
+      await using server = await startServer({ ...env, ...settings }, { command: ['npm', 'start'], cwd, ...account });
+      await expectCurlLineToWork(server);
+      expect(await server.stop()).toBe(0);
+    }
 
-    await using server = await startServer({ ...env, ...(account && { HOME: home.path }) }, options);
-    await expectCurlLineToWork(server);
-    expect(await server.stop()).toBe(0);
+    await startsAnew();
+    expect(await run(cwd, 'git', 'status', '--porcelain')).toBe('');
+    if (process.getuid() !== 0) return;
+    await run(cwd, 'rm', '-r', 'data', 'dist');
+    await run(home.path, 'chown', '-R', '65534:65534', '.');
+    await startsAnew({ uid: 65534, gid: 65534 }, { HOME: home.path });
   },
   TIMEOUT,
 );

@@ -1,8 +1,12 @@
+import { hash, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { join } from 'node:path';
 import { chromium } from 'playwright-core';
-import { afterAll, describe, onTestFinished } from 'vitest';
-import { findChromium } from './find-chromium.ts';
+import { afterAll, describe, inject, onTestFinished } from 'vitest';
+import { scratchFolder } from './database.ts';
+import { findChromium } from './programs.ts';
 import { EDITOR, PASSWORD } from './tenant.ts';
 
 const executablePath = findChromium();
@@ -10,16 +14,37 @@ const executablePath = findChromium();
 /** Without a Chromium these suites are skipped, and the end of the run says so. */
 export const describeInChromium = describe.skipIf(!executablePath);
 
+/** Chromium trusts the run's own certificate by the hash of its key, and no other. */
+function launchOptions() {
+  const { publicKey } = new X509Certificate(readFileSync(inject('tls').certificate));
+  const trusted = hash('sha256', publicKey.export({ type: 'spki', format: 'der' }), 'base64');
+  return {
+    executablePath,
+    args: ['--disable-gpu', '--disable-quic', `--ignore-certificate-errors-spki-list=${trusted}`],
+  };
+}
+
 /** Returns a function that opens a page in a fresh profile, until the end of the test. */
-export function useChromium(args = []) {
+export function useChromium() {
   let browser;
   afterAll(async () => (await browser)?.close());
   return async function newPage(options = {}) {
-    browser ??= chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic', ...args] });
-    const context = await (await browser).newContext(options);
-    onTestFinished(() => context.close());
-    return context.newPage();
+    browser ??= chromium.launch(launchOptions());
+    return pageIn(await (await browser).newContext(options));
   };
+}
+
+/** Private windows block these cookies, and so does Debian's Chromium unless its profile says otherwise. */
+export async function newPageWithThirdPartyCookies() {
+  const profile = scratchFolder();
+  mkdirSync(join(profile, 'Default'));
+  writeFileSync(join(profile, 'Default', 'Preferences'), JSON.stringify({ profile: { cookie_controls_mode: 0 } }));
+  return pageIn(await chromium.launchPersistentContext(profile, launchOptions()));
+}
+
+function pageIn(context) {
+  onTestFinished(() => context.close());
+  return context.newPage();
 }
 
 /** An app on another site than Keystead: 127.0.0.1 as against localhost. */

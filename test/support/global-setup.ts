@@ -1,28 +1,36 @@
+import { execFileSync } from 'node:child_process';
 import { mkdtempDisposable } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pino } from 'pino';
 import { EmbeddedCluster } from '../../src/platform/embedded/cluster.ts';
 import { DataFolder } from '../../src/platform/embedded/data-folder.ts';
-import { findChromium } from './find-chromium.ts';
+import { packagePath } from '../../src/platform/package-root.ts';
+import { findChromium, findNginx } from './programs.ts';
 
-const NO_CHROMIUM = 'No Chromium was found. Install it, or set CHROMIUM_PATH.';
-
-/** One real Postgres for the whole run. Each test file makes databases of its own in it. */
+/** One real Postgres and one certificate for the whole run. Each test file makes databases of its own. */
 export default async function setup(project) {
-  const chromium = findChromium();
-  if (!chromium && process.env.CI) throw new Error(`${NO_CHROMIUM} In CI the browser tests must run.`);
+  const skipped = [
+    !findChromium() && 'THE BROWSER TESTS WERE SKIPPED: no Chromium was found. Install it, or set CHROMIUM_PATH.',
+    !findNginx() && 'THE TESTS BEHIND NGINX WERE SKIPPED: no nginx was found. Install it, or set NGINX_PATH.',
+  ].filter(Boolean);
+  if (skipped.length > 0 && process.env.CI) throw new Error(`In CI nothing may be skipped.\n${skipped.join('\n')}`);
 
   const cleanup = new AsyncDisposableStack();
   const scratch = cleanup.use(await mkdtempDisposable(join(tmpdir(), 'keystead-test-')));
   const folder = cleanup.use(await DataFolder.lock(join(scratch.path, 'data')));
   const cluster = cleanup.use(await EmbeddedCluster.start(folder, pino({ level: 'error' })));
+  const tls = execFileSync(process.execPath, [packagePath('bin/keystead.js'), 'cert', '--json'], {
+    cwd: scratch.path,
+    env: {},
+  });
   project.provide('postgresUrl', cluster.url);
   project.provide('scratch', scratch.path);
+  project.provide('tls', JSON.parse(tls));
 
   return async () => {
     await cleanup.disposeAsync();
-    const rule = '!'.repeat(80);
-    if (!chromium) console.warn(`\n${rule}\nTHE BROWSER TESTS WERE SKIPPED. ${NO_CHROMIUM}\n${rule}\n`);
+    const rule = '!'.repeat(100);
+    if (skipped.length > 0) console.warn(['', rule, ...skipped, rule, ''].join('\n'));
   };
 }

@@ -1,0 +1,12 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+const MAC_CHROME = '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome';
+
+function find(setting, names, elsewhere) {
+  const onPath = (process.env.PATH ?? '').split(delimiter).flatMap((folder) => names.map((name) => join(folder, name)));
+  return (process.env[setting] ? [process.env[setting]] : [...onPath, elsewhere]).find((path) => existsSync(path));
+}
+
+export const findChromium = () => find('CHROMIUM_PATH', ['chromium', 'chromium-browser', 'google-chrome'], MAC_CHROME);
+export const findNginx = () => find('NGINX_PATH', ['nginx'], '/usr/sbin/nginx');
