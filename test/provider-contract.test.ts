@@ -7,12 +7,15 @@ import { freePort } from '../src/platform/ports.ts';
 import { sentToApp } from './support/agent.ts';
 import { useKeystead } from './support/keystead.ts';
 import { ROOT } from './support/server-process.ts';
-import { tenant } from './support/tenant.ts';
+import { client, tenant } from './support/tenant.ts';
 
 const warnings = [];
 for (const level of ['warn', 'info']) vi.spyOn(console, level).mockImplementation((message) => warnings.push(message));
 const PORT = String(await freePort());
-const keystead = await useKeystead(tenant(), { PORT, ISSUER: `http://localhost:${PORT}/userinfo/` });
+const keystead = await useKeystead(tenant({ clients: [client('old', { grant_types: ['implicit'] })] }), {
+  PORT,
+  ISSUER: `http://localhost:${PORT}/userinfo/`,
+});
 
 test('the version is pinned', () => {
   expect(JSON.parse(readFileSync(join(ROOT, 'package.json'))).dependencies['oidc-provider']).toMatch(/^\d+\.\d+\.\d+$/);
@@ -24,6 +27,25 @@ test('overrideClientRules: the provider asks us about secrets and response types
     (await keystead.machineToken({ client_secret: 'hashed' })).status,
   ]).toEqual([200, 401]);
   expect(sentToApp(await keystead.agent().authorize({ clientId: 'tool' })).error).toBe('unauthorized_client');
+});
+
+test('overrideClientRules: it asks us about addresses too, and adds sid', async () => {
+  const agent = keystead.agent();
+  expect(decodeJwt((await keystead.login({}, agent)).id_token).sid).toBeTruthy();
+  expect(
+    (await agent.authorize({ clientId: 'spa', response_mode: 'web_message', redirect_uri: 'http://localhost:5173' }))
+      .html,
+  ).toContain('"code"');
+  expect(
+    (await agent.visit('/oidc/logout?client_id=web&post_logout_redirect_uri=http://localhost:3000')).text,
+  ).toContain('Sign out?');
+});
+
+test('widenImplicitGrant: a bare token goes to a callback on localhost', async () => {
+  const agent = keystead.agent();
+  expect(
+    (await agent.signIn(await agent.authorize({ clientId: 'old', response_type: 'token' }))).redirect.hash,
+  ).toContain('access_token=');
 });
 
 test('providerRequest: URLs get the sub-path, even one that is also the name of a route', async () => {

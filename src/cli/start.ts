@@ -7,12 +7,21 @@ import { createLogger, type Logger } from '../platform/logger.ts';
 import { loadEnvironment, parseSettings, type Settings } from '../platform/settings.ts';
 import { welcome } from './welcome.ts';
 
+const STOP_PATIENCE_MS = 25_000;
+
+/** For a start or a stop that hangs. Nothing committed is lost, and the next start clears what is left. */
+function giveUp(): never {
+  console.error('keystead: could not stop cleanly in time, so exiting as it is.');
+  process.exit(1);
+}
+
 /** Serves until a signal comes, then finishes the requests in flight and returns. */
 export async function start(): Promise<void> {
   // The handlers stay, because one Ctrl-C arrives several times: from the terminal, from npm and from the launcher.
   const stopped = new Promise<string>((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);
   });
+  stopped.then(() => setTimeout(giveUp, STOP_PATIENCE_MS).unref());
   const settings = parseSettings(await loadEnvironment());
   const log = await createLogger(settings.LOG_LEVEL);
 

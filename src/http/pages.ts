@@ -26,7 +26,7 @@ interface Form {
 interface Templates {
   login: Form & { app: string; email: string; error?: string };
   consent: Form & { app: string; email: string; isThirdParty: boolean; destination: string; abilities: string[] };
-  logout: Form & { app?: string; email?: string };
+  logout: Form & { request: string; app?: string; email?: string };
   notice: { tone: 'done' | 'waiting'; title: string; message: string; links: Link[] };
   error: { title: string; message: string; code: string; detail: string };
 }

@@ -94,6 +94,25 @@ test('a file updates the fields that it gives, leaves the rest, and audits each 
   expect(await db.auditEvent.count()).toBe(events + 3);
 });
 
+test('one field of refresh_token can be changed without the others', async () => {
+  await apply({ clients: [client('merged', { refresh_token: { rotation_type: 'rotating' } })] });
+  await apply({ clients: [client('merged', { refresh_token: { leeway: 5 } })] });
+  expect((await keystead.services.catalog.client('merged')).refresh_token).toEqual({
+    rotation_type: 'rotating',
+    leeway: 5,
+  });
+});
+
+test('the first administrator may be a user that the file lists with an id', async () => {
+  await using first = await startKeystead(tenant(), { ADMIN_EMAIL: EDITOR, ADMIN_PASSWORD: 'from the settings' });
+  const { body } = await first.passwordToken({
+    password: 'from the settings',
+    audience: `${first.url}/api/v2/`,
+    scope: 'read:users',
+  });
+  expect(decodeJwt(body.access_token)).toMatchObject({ sub: 'auth0|editor', scope: 'read:users' });
+});
+
 test('a list left with no entries is empty, so it takes the roles away', async () => {
   const { email } = await keystead.addUser();
   await apply(`users:\n  - email: ${email}\n    roles:\n`);

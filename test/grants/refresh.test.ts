@@ -97,6 +97,15 @@ describe('rotation', () => {
     );
   });
 
+  test('a replay is still detected after the token would have gone idle', async () => {
+    const first = await firstToken('rotating');
+    advance(20 * DAY);
+    const second = await next('rotating', first);
+    advance(20 * DAY);
+    expect(await keystead.refresh('rotating', first)).toMatchObject(REFUSED);
+    expect(await keystead.refresh('rotating', second)).toMatchObject(REFUSED);
+  });
+
   test('with no leeway, the first replay ends the family', async () => {
     const first = await firstToken('unforgiving');
     const second = await next('unforgiving', first);

@@ -12,6 +12,7 @@ const keystead = await useKeystead(
         skip_consent_for_verifiable_first_party_clients: false,
         scopes: [{ value: 'one' }, { value: 'two' }],
       },
+      { identifier: 'telephony', include_roles: true, scopes: [{ value: 'phone', description: 'Place calls' }] },
     ],
   }),
 );
@@ -24,6 +25,11 @@ test('the page describes what the app will get, and nothing that the user lacks'
   for (const words of ['The partner app', 'Read your messages', 'See your email address', 'while you are away'])
     expect(text).toContain(words);
   expect(text).not.toMatch(/Administer|read:messages/);
+});
+
+test('the page also names the personal data that comes with a permission or an API', async () => {
+  const { text } = await agent.authorize({ clientId: 'partner', audience: 'telephony', scope: 'phone' });
+  expect(text).toContain('See your phone number Place calls See your roles');
 });
 
 test('a third party learns only of the permissions that it was given', async () => {

@@ -137,6 +137,32 @@ describe('a session', () => {
     expect(seen).toEqual([true, true, true, false]);
   });
 
+  test('cannot be kept alive past seven days by polling', async () => {
+    const agent = keystead.agent();
+    advance(0);
+    await agent.code();
+    const cookie = await agent.jar.getCookieString(keystead.url);
+    const poll = async (seconds) => {
+      advance(seconds);
+      const { headers } = await keystead.get(`/authorize?client_id=web&response_type=code&prompt=none`, { cookie });
+      return headers.get('location').includes('code=');
+    };
+    for (const seconds of [2 * DAY, 2 * DAY, 2 * DAY, DAY - 2]) expect(await poll(seconds)).toBe(true);
+    for (let step = 0; step < 4; step++) await poll(0.8);
+    expect(await poll(0.8)).toBe(false);
+  });
+
+  test('survives silent requests from other tabs while a consent renews its cookie', async () => {
+    const agent = keystead.agent();
+    await agent.code();
+    for (let round = 0; round < 15; round++) {
+      const page = await agent.authorize({ clientId: 'partner' });
+      const otherTab = async () => [await agent.isSignedIn(), await agent.isSignedIn()];
+      await Promise.all([agent.submit(page, { decision: 'allow' }), otherTab(), otherTab()]);
+      expect(await agent.isSignedIn()).toBe(true);
+    }
+  });
+
   test('passes to another user only by ending', async () => {
     const other = await keystead.addUser();
     const agent = keystead.agent();
@@ -185,6 +211,14 @@ describe('no page is a dead end', () => {
         ['http://localhost:3000'],
       ]);
     }
+  });
+
+  test('following the way back to the app twice says how things stand', async () => {
+    const agent = keystead.agent();
+    const { action, fields } = agent.form(await agent.authorize());
+    const { redirect } = await agent.step(action, { ...fields, ...TYPED });
+    await agent.visit(redirect.href);
+    expect((await agent.visit(redirect.href)).text).toContain('already signed in');
   });
 
   test("an expired page starts the app's own request again", async () => {

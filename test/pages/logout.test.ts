@@ -31,8 +31,18 @@ test("without one, or with somebody else's, the user is asked", async () => {
 
 test('a forged confirmation is refused', async () => {
   const { agent, logout } = await signedIn();
-  expect((await agent.submit(await logout({}), { logout: 'yes', xsrf: 'guess' })).status).toBe(400);
+  expect((await agent.submit(await logout({}), { logout: 'yes', xsrf: 'guess' })).text).toContain('Sign out?');
   expect(await agent.isSignedIn()).toBe(true);
+});
+
+test('a question that a second tab has outdated is asked again, and a second answer leads to the app', async () => {
+  const { agent, logout } = await signedIn();
+  const first = await logout({ client_id: 'web', post_logout_redirect_uri: HOME });
+  await logout({});
+  const again = await agent.submit(first, { logout: 'yes' });
+  for (let click = 0; click < 2; click++)
+    expect((await agent.submit(again, { logout: 'yes' })).redirect.href).toBe(HOME);
+  expect(await agent.isSignedIn()).toBe(false);
 });
 
 test('nobody is sent to an address that is not registered', async () => {
@@ -79,7 +89,8 @@ test('a request that was in flight during logout cannot write the session back',
     cookie,
     userId: state.accountId,
     clientIds: [],
-    expiresAt: new Date(Date.now() + 60_000),
+    loggedInAt: state.loginTs,
+    isRenewed: true,
     state,
   });
   expect(await sessions.find({ cookie })).toBeUndefined();

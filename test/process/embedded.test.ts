@@ -1,18 +1,26 @@
 import { execSync } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
+import { lockFolder } from '../../src/platform/embedded/folder-lock.ts';
 import { credentials } from '../support/caller.ts';
 import { scratchFile, scratchFolder } from '../support/database.ts';
 import { spawnServer, startServer } from '../support/server-process.ts';
 import { tenant } from '../support/tenant.ts';
 
 const DATA_DIR = join(scratchFolder(), 'a folder with spaces', 'and a path too long for a socket '.repeat(4), 'data');
-const settings = { DATA_DIR, CONFIG_FILE: scratchFile(tenant()), ISSUER: 'http://localhost:4000/' };
+const settings = {
+  DATA_DIR,
+  CONFIG_FILE: scratchFile(tenant()),
+  ISSUER: 'http://localhost:4000/',
+  // Meant for some other database.
+  PGOPTIONS: '-c role=app',
+  PGSSLMODE: 'require',
+};
 const pidFile = (folder = DATA_DIR) => join(folder, 'postgres', 'postmaster.pid');
 const postgresPid = (folder) => Number.parseInt(readFileSync(pidFile(folder), 'utf8'), 10);
 
@@ -53,6 +61,18 @@ test('a second start on the same folder is refused, and the first goes on', asyn
   expect(await second.exited).toBe(1);
   expect(second.stderr).toMatch(/^keystead: Another Keystead is already running on .*DATA_DIR\.\n$/);
   expect((await first.passwordToken()).status).toBe(200);
+});
+
+test('of several starts that find the lock of a dead server, one gets the folder', async () => {
+  const contend = async () => {
+    const folder = scratchFolder();
+    writeFileSync(join(folder, 'keystead.lock-dead'), '');
+    const results = await Promise.allSettled([1, 2, 3].map(() => lockFolder(folder)));
+    const holders = results.filter(({ status }) => status === 'fulfilled');
+    for (const { value } of holders) await value[Symbol.asyncDispose]();
+    return [holders.length, readdirSync(folder)];
+  };
+  expect(await Promise.all(Array.from({ length: 20 }, contend))).toEqual(Array(20).fill([1, []]));
 });
 
 test.each([
@@ -104,7 +124,7 @@ test('a running server brings its Postgres back, and meanwhile never says invali
 test("a copy of a running server's folder starts on its own, and leaves the original's Postgres alone", async () => {
   await using original = await startServer(settings);
   const [copy, pid] = [join(scratchFolder(), 'copy'), postgresPid()];
-  cpSync(DATA_DIR, copy, { recursive: true, filter: (path) => !path.endsWith('keystead.lock') });
+  cpSync(DATA_DIR, copy, { recursive: true, filter: (path) => !path.includes('keystead.lock') });
   await using twin = await startServer({ ...settings, DATA_DIR: copy });
   for (const server of [original, twin]) expect((await server.passwordToken()).status).toBe(200);
   expect([postgresPid(), postgresPid(copy) === pid]).toEqual([pid, false]);

@@ -95,24 +95,33 @@ test('a forwarded address counts only from a trusted proxy or a trusted client',
   expect(direct.logLines.filter((line) => line.includes('TRUST_PROXY'))).toHaveLength(1);
 });
 
-test('with every hashing slot taken and the queue full, logins get a 503 and tokens still flow', async () => {
+test('a password past the length limit counts like any wrong one', async () => {
+  expect(await statuses(11, () => attempt('long@example.com', 'x'.repeat(2000), from('192.0.2.5')))).toEqual({
+    400: 10,
+    429: 1,
+  });
+});
+
+test('an address that fills its queue gets a 503, while tokens flow and another address is served next', async () => {
   const { refresh_token } = (await keystead.passwordToken()).body;
+  const { passwords } = keystead.services;
   const gate = Promise.withResolvers();
   const slots = Math.min(2, availableParallelism());
-  let running = 0;
-  const hold = () =>
-    keystead.services.passwords.withHasher(() => {
-      running++;
-      return gate.promise;
-    });
-  const held = Array.from({ length: slots + MAX_WAITING }, hold);
+  let started = 0;
+  const hold = () => {
+    started++;
+    return gate.promise;
+  };
+  const held = Array.from({ length: slots + MAX_WAITING }, () => passwords.withHasher(hold, '192.0.2.6'));
+  const turnOfAnother = passwords.withHasher(async () => started, '192.0.2.7');
   try {
-    const { status, headers } = await keystead.passwordToken();
-    expect([status, headers.get('retry-after'), running]).toEqual([503, '2', slots]);
+    const { status, headers } = await keystead.passwordToken({}, from('192.0.2.6'));
+    expect([status, headers.get('retry-after'), started]).toEqual([503, '2', slots]);
     expect((await keystead.machineToken()).status).toBe(200);
     expect((await keystead.refresh('tool', refresh_token)).status).toBe(200);
   } finally {
     gate.resolve();
     await Promise.all(held);
   }
+  expect(await turnOfAnother).toBeLessThanOrEqual(2 * slots);
 });

@@ -19,6 +19,8 @@ export async function newDatabase() {
   const name = `test_${randomBytes(8).toString('hex')}`;
   const url = new URL(inject('postgresUrl'));
   await query(url.href, `CREATE DATABASE ${name}`);
+  // Nothing may depend on the database's time zone.
+  await query(url.href, `ALTER DATABASE ${name} SET TimeZone = 'America/New_York'`);
   url.pathname = name;
   return { DATABASE_URL: url.href, ENCRYPTION_KEY: randomBytes(32).toString('base64') };
 }

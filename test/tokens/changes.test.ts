@@ -1,10 +1,11 @@
 import { decodeJwt } from 'jose';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { deleteApi, putApi } from '../../src/core/directory/apis.ts';
 import { deleteClientGrant, putClientGrant } from '../../src/core/directory/client-grants.ts';
 import { deleteClient, putClient } from '../../src/core/directory/clients.ts';
 import { deleteRole, putRole } from '../../src/core/directory/roles.ts';
 import { deleteUser, putUser } from '../../src/core/directory/users.ts';
+import { signOutEverywhere } from '../../src/core/sessions/sign-out.ts';
 import { sentToApp } from '../support/agent.ts';
 import { advance } from '../support/clock.ts';
 import { useKeystead } from '../support/keystead.ts';
@@ -100,13 +101,63 @@ describe.each([
     const agent = keystead.agent();
     const { action, fields } = agent.form(await agent.authorize());
     const accepted = await agent.step(action, { ...fields, username: email, password: PASSWORD });
-    advance(5);
     await act({ email, ...user });
     expect(await agent.visit(accepted.redirect.href)).toMatchObject({
       redirect: undefined,
       status: expect.toBeOneOf([200, 400]),
     });
   });
+});
+
+test('a login that is being hashed while the password changes is refused', async () => {
+  const user = await keystead.addUser();
+  const { passwords } = keystead.services;
+  const withHasher = passwords.withHasher.bind(passwords);
+  const password_hash = await withHasher((hasher) => hasher.hash('a new password'));
+  const change = () =>
+    keystead.change((tx) => putUser(tx, { email: user.email }, { password_hash, password_from_file: false }));
+  const changingMidway = (hasher) => ({ verify: (...given) => change().then(() => hasher.verify(...given)) });
+  using _spy = vi
+    .spyOn(passwords, 'withHasher')
+    .mockImplementation((work) => withHasher((hasher) => work(changingMidway(hasher))));
+  expect((await keystead.passwordToken({ username: user.email })).body.error).toBe('invalid_grant');
+});
+
+test('a login made while a slow change of the password is not yet committed ends with the commit', async () => {
+  const { user_id, email } = await keystead.addUser();
+  const agent = keystead.agent();
+  const [browser, direct] = await keystead.change(async ({ tx }) => {
+    await signOutEverywhere(tx, user_id);
+    return [await keystead.login({ username: email }, agent), (await keystead.passwordToken({ username: email })).body];
+  });
+  expect((await keystead.refresh('web', browser.refresh_token)).status).toBe(400);
+  expect((await keystead.userinfo(direct.access_token)).status).toBe(401);
+  expect(await agent.isSignedIn()).toBe(false);
+  expect((await keystead.userinfo((await keystead.login({ username: email }, agent)).access_token)).status).toBe(200);
+});
+
+test.each([{ callbacks: ['https://new.example/callback'] }, { grant_types: [] }])(
+  'a login page that was open while its client got %j gives no code',
+  async (fields) => {
+    const put = (more) =>
+      keystead.change((change) =>
+        putClient(change, client('moving', { grant_types: ['authorization_code'], ...more })),
+      );
+    await put();
+    const agent = keystead.agent();
+    const page = await agent.authorize({ clientId: 'moving' });
+    await put(fields);
+    const answer = await agent.signIn(page);
+    expect(answer.redirect?.search ?? answer.text).toMatch(/error=unauthorized_client|not among the callbacks/);
+  },
+);
+
+test("a machine's tokens are inactive once it may no longer get any", async () => {
+  const allow = (grant_types) => keystead.change((change) => putClient(change, client('reporter', { grant_types })));
+  const { access_token } = (await keystead.machineToken()).body;
+  await allow([]);
+  expect(await keystead.introspect('messages-api', access_token)).toEqual(INACTIVE);
+  await allow(['client_credentials']);
 });
 
 test("a machine's token follows its client grant", async () => {

@@ -20,7 +20,7 @@ CREATE TABLE "clients" (
     "jwt_configuration" JSONB NOT NULL,
     "refresh_token" JSONB NOT NULL,
     "client_metadata" JSONB NOT NULL,
-    "created_at" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+    "created_at" TIMESTAMP(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
 
     CONSTRAINT "clients_pkey" PRIMARY KEY ("client_id")
 );
@@ -99,11 +99,11 @@ CREATE TABLE "users" (
     "blocked" BOOLEAN NOT NULL DEFAULT false,
     "password_hash" TEXT,
     "password_from_file" BOOLEAN NOT NULL DEFAULT false,
-    "signed_out_at" TIMESTAMPTZ(3),
+    "sign_outs" INTEGER NOT NULL DEFAULT 0,
     "user_metadata" JSONB NOT NULL DEFAULT '{}',
     "app_metadata" JSONB NOT NULL DEFAULT '{}',
-    "created_at" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
-    "updated_at" TIMESTAMPTZ(3) NOT NULL,
+    "created_at" TIMESTAMP(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+    "updated_at" TIMESTAMP(3) NOT NULL,
 
     CONSTRAINT "users_pkey" PRIMARY KEY ("user_id")
 );
@@ -144,8 +144,8 @@ CREATE TABLE "sessions" (
     "user_id" TEXT,
     "client_ids" TEXT[],
     "sealed" TEXT NOT NULL,
-    "ended_at" TIMESTAMPTZ(3),
-    "expires_at" TIMESTAMPTZ(3) NOT NULL,
+    "ended_at" TIMESTAMP(3),
+    "expires_at" TIMESTAMP(3) NOT NULL,
 
     CONSTRAINT "sessions_pkey" PRIMARY KEY ("id")
 );
@@ -157,7 +157,7 @@ CREATE TABLE "logout_notices" (
     "client_id" TEXT NOT NULL,
     "url" TEXT NOT NULL,
     "attempts" INTEGER NOT NULL DEFAULT 0,
-    "due_at" TIMESTAMPTZ(3) NOT NULL,
+    "due_at" TIMESTAMP(3) NOT NULL,
 
     CONSTRAINT "logout_notices_pkey" PRIMARY KEY ("id")
 );
@@ -168,10 +168,11 @@ CREATE TABLE "grants" (
     "user_id" TEXT NOT NULL,
     "audience" TEXT,
     "scopes" TEXT[],
+    "sign_outs" INTEGER NOT NULL,
     "session_id" TEXT,
-    "created_at" TIMESTAMPTZ(3) NOT NULL,
-    "revoked_at" TIMESTAMPTZ(3),
-    "expires_at" TIMESTAMPTZ(3) NOT NULL,
+    "created_at" TIMESTAMP(3) NOT NULL,
+    "revoked_at" TIMESTAMP(3),
+    "expires_at" TIMESTAMP(3) NOT NULL,
 
     CONSTRAINT "grants_pkey" PRIMARY KEY ("id")
 );
@@ -180,9 +181,9 @@ CREATE TABLE "refresh_tokens" (
     "hash" TEXT NOT NULL,
     "grant_id" TEXT NOT NULL,
     "payload" JSONB NOT NULL,
-    "created_at" TIMESTAMPTZ(3) NOT NULL,
-    "spent_at" TIMESTAMPTZ(3),
-    "expires_at" TIMESTAMPTZ(3) NOT NULL,
+    "created_at" TIMESTAMP(3) NOT NULL,
+    "spent_at" TIMESTAMP(3),
+    "expires_at" TIMESTAMP(3) NOT NULL,
 
     CONSTRAINT "refresh_tokens_pkey" PRIMARY KEY ("hash")
 );
@@ -191,15 +192,15 @@ CREATE TABLE "artifacts" (
     "hash" TEXT NOT NULL,
     "kind" TEXT NOT NULL,
     "sealed" TEXT NOT NULL,
-    "spent_at" TIMESTAMPTZ(3),
-    "expires_at" TIMESTAMPTZ(3) NOT NULL,
+    "spent_at" TIMESTAMP(3),
+    "expires_at" TIMESTAMP(3) NOT NULL,
 
     CONSTRAINT "artifacts_pkey" PRIMARY KEY ("hash")
 );
 
 CREATE TABLE "revoked_jwts" (
     "jti" TEXT NOT NULL,
-    "expires_at" TIMESTAMPTZ(3) NOT NULL,
+    "expires_at" TIMESTAMP(3) NOT NULL,
 
     CONSTRAINT "revoked_jwts_pkey" PRIMARY KEY ("jti")
 );
@@ -215,7 +216,7 @@ CREATE TABLE "consents" (
 
 CREATE TABLE "throttles" (
     "key" TEXT NOT NULL,
-    "expires_at" TIMESTAMPTZ(3) NOT NULL,
+    "expires_at" TIMESTAMP(3) NOT NULL,
 
     CONSTRAINT "throttles_pkey" PRIMARY KEY ("key")
 );
@@ -232,14 +233,14 @@ CREATE TABLE "signing_keys" (
     "alg" TEXT NOT NULL,
     "state" TEXT NOT NULL,
     "sealed" TEXT NOT NULL,
-    "created_at" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+    "created_at" TIMESTAMP(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
 
     CONSTRAINT "signing_keys_pkey" PRIMARY KEY ("kid")
 );
 
 CREATE TABLE "audit_events" (
     "id" BIGSERIAL NOT NULL,
-    "date" TIMESTAMPTZ(3) NOT NULL,
+    "date" TIMESTAMP(3) NOT NULL,
     "type" TEXT NOT NULL,
     "description" TEXT NOT NULL,
     "actor" TEXT,

@@ -29,7 +29,13 @@ export function scopesToGrant({ verdicts }: AccessDecision, api: Api | undefined
     .map(({ scope }) => scope);
 }
 
-/** A scope in the words of the API that defines it. */
-export function describeScope(scope: string, api: Api | undefined): string {
-  return api?.permissions.get(scope)?.description || IDENTITY_SCOPES.get(scope)?.description || scope;
+/** What a token with these scopes lets an app do, in the API's own words. */
+export function describeAccess(scopes: string[], api: Api | undefined): string[] {
+  // A name can be both a permission and an identity scope, and then it does both.
+  const lines = scopes.flatMap((scope) => [
+    IDENTITY_SCOPES.get(scope)?.description,
+    api?.permissions.has(scope) ? api.permissions.get(scope)?.description || scope : undefined,
+  ]);
+  if (api?.include_roles) lines.push(IDENTITY_SCOPES.get('roles')?.description);
+  return [...new Set(lines.filter((line) => line !== undefined))];
 }

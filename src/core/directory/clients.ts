@@ -35,7 +35,13 @@ export function isClientSecret(vault: Vault, client: Client, secret: string): bo
 export async function putClient(change: Change, input: ClientInput): Promise<SavedClient> {
   const { client_id: givenId, client_secret: givenSecret, ...given } = validate(clientSchema, input);
   const existing = await (givenId ? findClient(change.tx, givenId) : findClientByName(change.tx, given.name, 'name'));
-  const settings = { ...clientDefaults(given.app_type), ...existing, ...given };
+  const settings = {
+    ...clientDefaults(given.app_type),
+    ...existing,
+    ...given,
+    refresh_token: { ...existing?.refresh_token, ...given.refresh_token },
+    jwt_configuration: { ...existing?.jwt_configuration, ...given.jwt_configuration },
+  };
   checkCallbacks(settings);
   for (const note of clientNotes(settings, givenSecret)) change.notes.push(`client "${given.name}": ${note}`);
 

@@ -22,10 +22,10 @@ export async function findUser(queries: Queries, user_id: string): Promise<User 
   };
 }
 
-export type Credentials = Pick<UserRow, 'user_id' | 'password_hash' | 'password_from_file'>;
+export type Credentials = Pick<UserRow, 'user_id' | 'password_hash' | 'password_from_file' | 'sign_outs'>;
 
 /** @param email Already normalised. */
 export async function findCredentials(queries: Queries, email: string): Promise<Credentials | undefined> {
-  const select = { user_id: true, password_hash: true, password_from_file: true };
+  const select = { user_id: true, sign_outs: true, password_hash: true, password_from_file: true };
   return (await queries.user.findUnique({ where: { email }, select })) ?? undefined;
 }

@@ -1,18 +1,29 @@
 import type { Database } from '../../platform/database/connect.ts';
 import { ignoreMissingParent } from '../../platform/database/failures.ts';
+import { addSeconds, DAY, epochSeconds, HOUR } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
 import type { LogoutNotices } from './logout-notices.ts';
 import { signOutSession } from './sign-out.ts';
 
 const PURPOSE = 'session';
+const IDLE_LIFETIME = 3 * DAY;
+const ABSOLUTE_LIFETIME = 7 * DAY;
+const ANONYMOUS_LIFETIME = HOUR;
+
+/** Seconds left until the absolute limit, which may have passed. */
+export function remainingLifetime(loggedInAt: number | undefined): number {
+  return loggedInAt ? loggedInAt + ABSOLUTE_LIFETIME - epochSeconds() : ANONYMOUS_LIFETIME;
+}
 
 export interface BrowserSession {
   /** Stays the same when the cookie is renewed. */
   id: string;
   cookie: string;
+  /** Whether `cookie` replaces the one that the request came with. */
+  isRenewed: boolean;
   userId: string | undefined;
+  loggedInAt: number | undefined;
   clientIds: string[];
-  expiresAt: Date;
   state: object;
 }
 
@@ -23,9 +34,10 @@ export class BrowserSessions {
     private readonly notices: LogoutNotices,
   ) {}
 
-  /** Does nothing to a session that has ended. */
-  async save({ id, cookie, userId, clientIds, expiresAt, state }: BrowserSession): Promise<void> {
-    await this.db.$executeRaw`
+  /** A request that was overtaken can neither revive a session that has ended nor put back its old cookie. */
+  async save({ id, cookie, isRenewed, userId, loggedInAt, clientIds, state }: BrowserSession): Promise<void> {
+    const expiresAt = addSeconds(Math.min(IDLE_LIFETIME, remainingLifetime(loggedInAt)));
+    const saved = await this.db.$executeRaw`
       INSERT INTO sessions AS s (id, cookie_hash, user_id, client_ids, sealed, expires_at)
       VALUES (${id}, ${this.vault.hash(PURPOSE, cookie)}, ${userId ?? null}, ${clientIds},
               ${this.vault.seal(PURPOSE, state)}, ${expiresAt})
@@ -33,7 +45,10 @@ export class BrowserSessions {
         SET cookie_hash = EXCLUDED.cookie_hash, user_id = EXCLUDED.user_id,
             client_ids = ARRAY(SELECT DISTINCT unnest(s.client_ids || EXCLUDED.client_ids)),
             sealed = EXCLUDED.sealed, expires_at = EXCLUDED.expires_at
-        WHERE s.ended_at IS NULL`.catch(ignoreMissingParent);
+        WHERE s.ended_at IS NULL AND (${isRenewed} OR s.cookie_hash = EXCLUDED.cookie_hash)`.catch(ignoreMissingParent);
+    // Its app has been signed in all the same, and must hear of the logout.
+    if (saved === 0)
+      await this.db.session.updateMany({ where: { id, ended_at: null }, data: { client_ids: { push: clientIds } } });
   }
 
   async find<State>(by: { id: string } | { cookie: string }): Promise<State | undefined> {

@@ -3,6 +3,7 @@ import type { Grant } from '../../platform/database/generated/client.ts';
 import { randomId } from '../../platform/random.ts';
 import { addSeconds, DAY, MINUTE } from '../../platform/time.ts';
 import type { Api } from '../directory/api-schema.ts';
+import type { User } from '../directory/user-schema.ts';
 
 export type { Grant };
 
@@ -12,7 +13,7 @@ export const OPAQUE_TOKEN_LIFETIME = DAY;
 
 export interface NewGrant {
   clientId: string;
-  userId: string;
+  user: User;
   api: Api | undefined;
   /** The most that its tokens may ever carry. What each does carry is decided when it is issued. */
   scopes: string[];
@@ -24,12 +25,13 @@ export class Grants {
   constructor(private readonly db: Database) {}
 
   /** It lasts as long as its first access token, unless a refresh token extends it. */
-  open({ clientId, userId, api, scopes, sessionId }: NewGrant): Promise<Grant> {
+  open({ clientId, user, api, scopes, sessionId }: NewGrant): Promise<Grant> {
     return this.db.grant.create({
       data: {
         id: randomId(),
         client_id: clientId,
-        user_id: userId,
+        user_id: user.user_id,
+        sign_outs: user.sign_outs,
         audience: api?.identifier ?? null,
         scopes,
         session_id: sessionId ?? null,
@@ -40,9 +42,9 @@ export class Grants {
   }
 
   async findLive(id: string): Promise<Grant | undefined> {
-    return (
-      (await this.db.grant.findUnique({ where: { id, revoked_at: null, expires_at: { gt: new Date() } } })) ?? undefined
-    );
+    const where = { id, revoked_at: null, expires_at: { gt: new Date() } };
+    const grant = await this.db.grant.findUnique({ where, include: { user: { select: { sign_outs: true } } } });
+    return grant && grant.sign_outs === grant.user.sign_outs ? grant : undefined;
   }
 
   /** Every use of a token checks its grant, so this also reaches tokens that are being written at this moment. */

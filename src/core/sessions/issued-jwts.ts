@@ -54,8 +54,9 @@ export class IssuedJwts {
   /** An API knows its own HS256 secret, so that secret vouches for tokens to that API and to no other. */
   async #keyFor(header: JWSHeaderParameters, token: string): Promise<CryptoKey | Uint8Array> {
     if (header.alg !== 'HS256') return this.#keySet(header);
-    const [audience] = [decodeJwt(token).aud].flat();
-    const api = typeof audience === 'string' ? await this.catalog.api(audience) : undefined;
+    const [audience, ...others] = [decodeJwt(token).aud].flat();
+    const isForOneApi = typeof audience === 'string' && others.every((other) => other === this.issuer.url('/userinfo'));
+    const api = isForOneApi ? await this.catalog.api(audience) : undefined;
     const secret = api && signingSecret(this.vault, api);
     if (!secret) throw new errors.JWKSNoMatchingKey();
     return Buffer.from(secret);

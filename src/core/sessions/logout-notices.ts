@@ -39,7 +39,7 @@ export class LogoutNotices {
       // Claiming a notice books its next attempt, so one whose process dies is tried again.
       const notices = await this.services.db.$queryRaw<LogoutNotice[]>`
         UPDATE logout_notices
-        SET attempts = attempts + 1, due_at = ${new Date()}::timestamptz + make_interval(secs => ${FIRST_PAUSE} * 3 ^ attempts)
+        SET attempts = attempts + 1, due_at = ${new Date()}::timestamp + make_interval(secs => ${FIRST_PAUSE} * 3 ^ attempts)
         WHERE id = ANY (ARRAY(
           SELECT id FROM logout_notices WHERE due_at <= ${now} ${ofSession} ORDER BY due_at LIMIT ${BATCH} FOR UPDATE SKIP LOCKED))
         RETURNING *`;

@@ -11,7 +11,7 @@ import type { Grants } from './grants.ts';
 const PURPOSE = 'refresh token';
 /** How far behind the newest token a retry may be. */
 const MAX_CATCH_UP = 50;
-/** Spent tokens are kept to detect reuse; this bounds that for tokens that never expire. */
+/** Spent tokens are kept, to detect reuse, until their family ends. This bounds that for families that never do. */
 const MAX_SPENT_LIFETIME = 365 * DAY;
 
 export type StoredRefreshToken = RefreshToken & { grant: Grant & { user: { blocked: boolean } } };
@@ -52,7 +52,7 @@ export class RefreshTokens {
     if (!policy.rotates) {
       const where = { hash: stored.hash, spent_at: null };
       if ((await this.db.refreshToken.updateMany({ where, data: { expires_at: expiresAt } })).count === 1) return token;
-    } else if (await this.#rotate(token, expiresAt)) {
+    } else if (await this.#rotate(token, expiresAt, addSeconds(policy.absoluteLifetime, stored.grant.created_at))) {
       return this.#successor(token);
     }
 
@@ -68,11 +68,12 @@ export class RefreshTokens {
   }
 
   /** Spends the token and stores its successor in one statement: of any number of callers, exactly one does it. */
-  async #rotate(token: string, expiresAt: Date): Promise<boolean> {
+  async #rotate(token: string, expiresAt: Date, familyEnd: Date): Promise<boolean> {
     const now = new Date();
+    const keptUntil = new Date(Math.min(familyEnd.getTime(), addSeconds(MAX_SPENT_LIFETIME).getTime()));
     const inserted = await this.db.$executeRaw`
       WITH spent AS (
-        UPDATE refresh_tokens SET spent_at = ${now}, expires_at = LEAST(expires_at, ${addSeconds(MAX_SPENT_LIFETIME)})
+        UPDATE refresh_tokens SET spent_at = ${now}, expires_at = ${keptUntil}
         WHERE hash = ${this.#hash(token)} AND spent_at IS NULL RETURNING grant_id, payload)
       INSERT INTO refresh_tokens (hash, grant_id, payload, created_at, expires_at)
       SELECT ${this.#hash(this.#successor(token))}, grant_id, payload, ${now}, ${expiresAt} FROM spent`.catch(

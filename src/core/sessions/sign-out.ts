@@ -11,7 +11,7 @@ export async function signOutSession(queries: Queries, id: string): Promise<void
 export async function signOutEverywhere(queries: Queries, user_id: string): Promise<void> {
   const now = new Date();
   // Reaches the logins that are under way, which have neither a session nor a grant yet.
-  await queries.user.updateMany({ where: { user_id }, data: { signed_out_at: now } });
+  await queries.user.updateMany({ where: { user_id }, data: { sign_outs: { increment: 1 } } });
   await endSessions(queries, { user_id });
   await queries.grant.updateMany({ where: { user_id, revoked_at: null }, data: { revoked_at: now } });
 }

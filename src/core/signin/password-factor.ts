@@ -4,7 +4,7 @@ import { MINUTE } from '../../platform/time.ts';
 import { normaliseEmail } from '../directory/fields.ts';
 import { findCredentials } from '../directory/user-lookup.ts';
 import { MAX_PASSWORD_LENGTH } from '../directory/user-schema.ts';
-import type { Passwords } from './passwords.ts';
+import type { Hasher, Passwords } from './passwords.ts';
 import type { Bucket, Throttle } from './throttle.ts';
 
 const MAX_TYPED_EMAIL_LENGTH = 1000;
@@ -16,7 +16,7 @@ export interface PasswordAttempt {
 }
 
 export type PasswordResult =
-  | { result: 'right'; userId: string }
+  | { result: 'right'; userId: string; signOuts: number }
   | { result: 'wrong'; userId?: string }
   | { result: 'throttled'; retryAfter: number };
 
@@ -29,8 +29,8 @@ export class PasswordFactor {
   ) {}
 
   async check({ email: typed, password, ip }: PasswordAttempt): Promise<PasswordResult> {
-    if (typed.length > MAX_TYPED_EMAIL_LENGTH || password.length > MAX_PASSWORD_LENGTH) return { result: 'wrong' };
-    const email = normaliseEmail(typed);
+    // What is too long to be anybody's is counted like any other wrong guess.
+    const email = typed.length > MAX_TYPED_EMAIL_LENGTH ? '' : normaliseEmail(typed);
     // No bucket is for the account alone: a stranger could empty it and lock the owner out.
     const network = networkOf(ip);
     const forAccount: Bucket = { name: `password ${network} ${email}`, size: 10, refill: 6 * MINUTE };
@@ -40,7 +40,7 @@ export class PasswordFactor {
     if (retryAfter > 0) return { result: 'throttled', retryAfter };
 
     // Attempts are taken only once a slot is free. Taken while queueing, a burst of right passwords would run them out.
-    return this.passwords.withHasher(async (hasher) => {
+    const attempt = async (hasher: Hasher): Promise<PasswordResult> => {
       if (!(await this.throttle.take(forAccount))) return { result: 'throttled', retryAfter: forAccount.refill };
       if (!(await this.throttle.take(forNetwork))) {
         await this.throttle.giveBack(forAccount);
@@ -48,11 +48,13 @@ export class PasswordFactor {
       }
 
       const credentials = await findCredentials(this.db, email);
-      const isRight = await hasher.verify(credentials?.password_hash, password);
+      const isRight =
+        password.length <= MAX_PASSWORD_LENGTH && (await hasher.verify(credentials?.password_hash, password));
       if (!credentials || !isRight) return { result: 'wrong', userId: credentials?.user_id };
 
       await Promise.all([this.throttle.refill(forAccount), this.throttle.giveBack(forNetwork)]);
-      return { result: 'right', userId: credentials.user_id };
-    });
+      return { result: 'right', userId: credentials.user_id, signOuts: credentials.sign_outs };
+    };
+    return this.passwords.withHasher(attempt, network);
   }
 }

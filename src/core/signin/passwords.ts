@@ -1,11 +1,13 @@
 import { availableParallelism } from 'node:os';
 import argon2 from 'argon2';
-import pLimit from 'p-limit';
+import pLimit, { type LimitFunction } from 'p-limit';
 import { Overloaded } from '../../platform/errors.ts';
 import { randomSecret } from '../../platform/random.ts';
 
 const COST = { type: argon2.argon2id, memoryCost: 19 * 1024, timeCost: 2, parallelism: 1 } as const;
+/** For one caller. */
 export const MAX_WAITING = 200;
+const MAX_WAITING_IN_ALL = 1000;
 
 export interface Hasher {
   hash(password: string): Promise<string>;
@@ -27,15 +29,27 @@ const hasher: Hasher = {
 
 /** Bounds hashing, which shares libuv's threads with token signing and DNS. Two threads are always left for those. */
 export class Passwords {
-  readonly #limit;
+  readonly #slots: LimitFunction;
+  readonly #queues = new Map<string, LimitFunction>();
+  #waiting = 0;
 
   constructor(threadPoolSize: number) {
-    this.#limit = pLimit(Math.max(1, Math.min(availableParallelism(), threadPoolSize - 2)));
+    this.#slots = pLimit(Math.max(1, Math.min(availableParallelism(), threadPoolSize - 2)));
   }
 
-  /** Runs `work` when a slot is free. */
-  async withHasher<Result>(work: (hasher: Hasher) => Promise<Result>): Promise<Result> {
-    if (this.#limit.pendingCount >= MAX_WAITING) throw new Overloaded('too many passwords are waiting to be checked');
-    return this.#limit(work, hasher);
+  /** Runs `work` when a slot is free. Each caller has a queue of its own and they take turns, so none crowds out the rest. */
+  async withHasher<Result>(work: (hasher: Hasher) => Promise<Result>, caller = 'the server'): Promise<Result> {
+    const queue = this.#queues.get(caller) ?? pLimit(this.#slots.concurrency);
+    if (queue.pendingCount >= MAX_WAITING || this.#waiting >= MAX_WAITING_IN_ALL) {
+      throw new Overloaded('too many passwords are waiting to be checked');
+    }
+    this.#queues.set(caller, queue);
+    this.#waiting++;
+    try {
+      return await queue(() => this.#slots(work, hasher));
+    } finally {
+      this.#waiting--;
+      if (queue.pendingCount === 0) this.#queues.delete(caller);
+    }
   }
 }

@@ -1,6 +1,5 @@
 import { networkOf } from '../../platform/addresses.ts';
 import type { Database } from '../../platform/database/connect.ts';
-import { epochSeconds } from '../../platform/time.ts';
 import { type AuditEvent, recordEvent } from '../audit/audit.ts';
 import type { Client } from '../directory/client-schema.ts';
 import { findUser } from '../directory/user-lookup.ts';
@@ -36,20 +35,26 @@ export class SignInPipeline {
       return { refused: 'wrong_credentials' };
     }
 
-    const admission = await this.admit(checked.userId);
+    const admission = await this.admit(checked.userId, checked.signOuts);
     if ('refused' in admission) {
-      await record('failedLogin', 'The user is blocked');
+      await record(
+        'failedLogin',
+        admission.refused === 'blocked' ? 'The user is blocked' : 'The account changed during the login',
+      );
       return admission;
     }
     await record('login', 'Logged in with a password');
     return { ...admission, methods: ['pwd'] };
   }
 
-  /** The steps after the first factor. A browser session, a code and a token come in here each time they are used. */
-  async admit(userId: string, loggedInAt?: number): Promise<Admission> {
+  /**
+   * The steps after the first factor. A browser session, a code and a token come in here each time they are used.
+   * @param signOuts The user's count when the first factor was read. A token's grant checks that for itself.
+   */
+  async admit(userId: string, signOuts?: number): Promise<Admission> {
     const user = await findUser(this.db, userId);
     if (user?.blocked) return { refused: 'blocked' };
-    const isOutdated = user?.signed_out_at && loggedInAt && loggedInAt < epochSeconds(user.signed_out_at);
+    const isOutdated = signOuts !== undefined && signOuts !== user?.sign_outs;
     return user && !isOutdated ? { user } : { refused: 'wrong_credentials' };
   }
 }

@@ -65,7 +65,13 @@ export async function provision(
     if (isFirst && password_hash) {
       if (!file && issuer.isLoopback) made.sample = await createSample(change);
       const roles = made.sample ? [ADMINISTRATOR_ROLE, SAMPLE_ROLE] : [ADMINISTRATOR_ROLE];
-      await putUser(change, { email, name: 'Administrator', roles }, { password_hash, password_from_file: false });
+      // If the file lists this address too, it must find the user under the id that it gives.
+      const user_id = file?.tenant.users.find((user) => user.email === email)?.user_id;
+      await putUser(
+        change,
+        { user_id, email, name: 'Administrator', roles },
+        { password_hash, password_from_file: false },
+      );
       made.administrator = { email, generatedPassword: password ? undefined : adminPassword };
     }
     if (file) Object.assign(made, await applyTenant(change, file, changedPasswords));

@@ -1,4 +1,4 @@
-import { describeScope } from '../../core/access/consent.ts';
+import { describeAccess } from '../../core/access/consent.ts';
 import { textField } from '../input.ts';
 import { toAudience } from '../oidc/dialect/audience.ts';
 import { restartUrl } from './recovery.ts';
@@ -21,7 +21,7 @@ export const consentStep: Step = {
       email: admission.user.email,
       isThirdParty: !client.is_first_party,
       destination: callback.protocol.startsWith('http') ? callback.host : callback.protocol.slice(0, -1),
-      abilities: scopesOf(visit).map((scope) => describeScope(scope, api)),
+      abilities: describeAccess(scopesOf(visit), api),
     });
   },
 

@@ -25,7 +25,14 @@ export const passwordStep: Step = {
 
     const outcome = await services.signIn.withPassword(client, { email, password, ip: request.ip });
     if ('user' in outcome)
-      return visit.finish({ login: { accountId: outcome.user.user_id, amr: outcome.methods, ts: epochSeconds() } });
+      return visit.finish({
+        login: {
+          accountId: outcome.user.user_id,
+          amr: outcome.methods,
+          ts: epochSeconds(),
+          signOuts: outcome.user.sign_outs,
+        },
+      });
     if (outcome.refused === 'throttled') reply.header('retry-after', outcome.retryAfter);
     return showForm(visit, email, explain(outcome));
   },

@@ -1,4 +1,11 @@
-import { type Configuration, type Grant, interactionPolicy, type KoaContextWithOIDC } from 'oidc-provider';
+import {
+  type Configuration,
+  errors,
+  type Grant,
+  interactionPolicy,
+  type KoaContextWithOIDC,
+  type ResponseType,
+} from 'oidc-provider';
 import { consentRule, scopesToGrant } from '../../core/access/consent.ts';
 import { type AccessDecision, decideAccess } from '../../core/access/decide.ts';
 import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
@@ -16,7 +23,10 @@ const { Check, Prompt } = interactionPolicy;
 export function authorizationConfiguration(services: Services): Configuration {
   return {
     extraParams: { audience: settleScope, [IMPLIED_OPENID]: null },
-    loadExistingGrant: (ctx) => openGrant(services, ctx),
+    loadExistingGrant(ctx) {
+      recheckClient(ctx);
+      return openGrant(services, ctx);
+    },
     // The provider would tie a code to the session's latest grant, so that a second tab voids the first one's code.
     // Logout revokes the session's grants instead.
     expiresWithSession: () => false,
@@ -42,6 +52,14 @@ function settleScope(ctx: KoaContextWithOIDC): void {
   loaded(ctx.oidc.params, 'parameters').scope = scopes.join(' ');
 }
 
+/** The provider checked these before the login page, which may have been open while the client was changed. */
+function recheckClient(ctx: KoaContextWithOIDC): void {
+  const client = loaded(ctx.oidc.client, 'client');
+  if (!client.redirectUriAllowed(parameter(ctx, 'redirect_uri') ?? '')) throw new errors.InvalidRedirectUri();
+  if (!client.responseTypeAllowed(parameter(ctx, 'response_type') as ResponseType))
+    throw new errors.UnauthorizedClient();
+}
+
 function decide(ctx: KoaContextWithOIDC): AccessDecision {
   const { api, user } = stateOf(ctx);
   const subject = { user: loaded(user, 'user') };
@@ -52,10 +70,10 @@ function decide(ctx: KoaContextWithOIDC): AccessDecision {
 async function openGrant({ grants, consents, vault }: Services, ctx: KoaContextWithOIDC): Promise<Grant | undefined> {
   const client = clientOf(ctx);
   const { api } = stateOf(ctx);
-  const { result, account } = ctx.oidc;
+  const { result } = ctx.oidc;
   const session = loaded(ctx.oidc.session, 'session');
-  const userId = loaded(account, 'account').accountId;
-  const key = { user_id: userId, client_id: client.client_id, audience: api?.identifier ?? '' };
+  const user = loaded(stateOf(ctx).user, 'user');
+  const key = { user_id: user.user_id, client_id: client.client_id, audience: api?.identifier ?? '' };
   const rule = consentRule({
     client,
     api,
@@ -73,7 +91,7 @@ async function openGrant({ grants, consents, vault }: Services, ctx: KoaContextW
     else return undefined;
   }
 
-  const grant = await grants.open({ clientId: client.client_id, userId, api, scopes, sessionId: session.uid });
+  const grant = await grants.open({ clientId: client.client_id, user, api, scopes, sessionId: session.uid });
   session.sidFor(client.client_id, sidFor(vault, session.uid, client.client_id));
   return grantModel(ctx.oidc.provider, grantPayload(grant));
 }

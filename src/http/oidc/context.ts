@@ -8,6 +8,7 @@ import type { StoredRefreshToken } from '../../core/sessions/refresh-tokens.ts';
 export interface RequestState {
   api?: Api;
   user?: User;
+  session?: { cookie: string; signOuts: number | undefined };
   refreshToken?: StoredRefreshToken;
   nextRefreshToken?: string;
   error?: Error;
@@ -32,6 +33,11 @@ export function loaded<Value>(value: Value | undefined, what: string): Value {
 
 export function clientOf(ctx: KoaContextWithOIDC): Client {
   return settingsOf(loaded(ctx.oidc.client, 'client'));
+}
+
+/** The user's `sign_outs` at the login that this browser request rests on: the one just made, or its session's. */
+export function signOutsAtLogin(ctx: KoaContextWithOIDC): number | undefined {
+  return (ctx.oidc.result?.login?.signOuts as number | undefined) ?? stateOf(ctx).session?.signOuts;
 }
 
 /** The request in progress, for the adapter, which is not handed it. */

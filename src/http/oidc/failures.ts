@@ -1,11 +1,14 @@
 import type { EventEmitter } from 'node:events';
 import type Provider from 'oidc-provider';
 import { type ErrorOut, errors, type KoaContextWithOIDC } from 'oidc-provider';
-import type { Logger } from '../../platform/logger.ts';
+import type { Services } from '../../core/services.ts';
+import { textField } from '../input.ts';
+import { loginPath } from '../login/urls.ts';
 import type { Pages } from '../pages.ts';
 import { unexpected } from '../refusal.ts';
 import { type Middleware, routeOf, stateOf } from './context.ts';
 import { describe } from './dialect/errors.ts';
+import { PATHS } from './endpoints.ts';
 
 const ERROR_EVENTS = [
   'authorization.error',
@@ -24,8 +27,15 @@ export function deferErrorPage(ctx: KoaContextWithOIDC, out: ErrorOut): void {
   ctx.body = out;
 }
 
+/** A second tab or a double click is no error to the user: they are sent to a page that knows how things stand. */
+function wayOnFromStalePage(ctx: KoaContextWithOIDC, error: errors.OIDCProviderError): string | undefined {
+  if (ctx.oidc.route === 'resume' && error instanceof errors.SessionNotFound) return loginPath(ctx.params.uid);
+  if (ctx.oidc.route !== 'end_session_confirm') return undefined;
+  return `${PATHS.end_session}?${new URLSearchParams(textField(ctx.oidc.body, 'request')?.slice(0, 4000))}`;
+}
+
 /** Logs each refusal, and gives it its final status and words. */
-export function answerFailures(provider: Provider, pages: Pages, log: Logger): Middleware {
+export function answerFailures(provider: Provider, pages: Pages, { log, issuer }: Services): Middleware {
   for (const event of ERROR_EVENTS) {
     (provider as EventEmitter).on(event, (ctx: KoaContextWithOIDC, error: Error) => {
       stateOf(ctx).error = error;
@@ -54,6 +64,11 @@ export function answerFailures(provider: Provider, pages: Pages, log: Logger): M
       const description = describe(ctx, out, error);
       const client_id = ctx.oidc.client?.clientId;
       log.info({ route, client_id, error: error.error, description, detail: error.error_detail }, 'refused a request');
+      const wayOn = wayOnFromStalePage(ctx, error);
+      if (wayOn) {
+        ctx.status = 303;
+        return ctx.redirect(issuer.url(wayOn));
+      }
       // Anything else is an error on its way back to the app's callback.
       if (typeof ctx.body === 'object' && ctx.body) send(ctx, { ...out, error_description: description });
       return;

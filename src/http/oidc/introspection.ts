@@ -1,6 +1,7 @@
 import type { AccessToken, ClientCredentials, KoaContextWithOIDC, RefreshToken } from 'oidc-provider';
 import { decideAccess, type Subject } from '../../core/access/decide.ts';
 import { roleNames } from '../../core/access/identity.ts';
+import { grantObstacle } from '../../core/directory/client-rules.ts';
 import type { Client } from '../../core/directory/client-schema.ts';
 import type { Services } from '../../core/services.ts';
 import { epochSeconds } from '../../platform/time.ts';
@@ -36,7 +37,7 @@ export async function reassess(services: Services, ctx: KoaContextWithOIDC, toke
   if (!subject) return false;
 
   const decision = decideAccess({ client, api, subject, scopes: splitScope(token.scope) });
-  if (decision.refusal?.cause === 'no_client_grant') return false;
+  if ('clientGrant' in subject && (!subject.clientGrant || grantObstacle(client, 'client_credentials'))) return false;
   if (token.kind === 'RefreshToken' && !decision.scopes.includes('offline_access')) return false;
 
   token.scope = decision.scopes.join(' ');

@@ -1,18 +1,12 @@
-import type { AccessToken, Configuration, KoaContextWithOIDC, Session } from 'oidc-provider';
+import type { AccessToken, Configuration, KoaContextWithOIDC } from 'oidc-provider';
 import { API_DEFAULTS } from '../../core/directory/api-schema.ts';
 import { idTokenLifetime, refreshPolicy } from '../../core/directory/client-schema.ts';
+import { remainingLifetime } from '../../core/sessions/browser-sessions.ts';
 import { CODE_LIFETIME, OPAQUE_TOKEN_LIFETIME } from '../../core/sessions/grants.ts';
-import { DAY, epochSeconds, HOUR } from '../../platform/time.ts';
+import { HOUR } from '../../platform/time.ts';
 import { loaded, settingsOf, stateOf } from './context.ts';
 
-const SESSION_IDLE_LIFETIME = 3 * DAY;
-const SESSION_ABSOLUTE_LIFETIME = 7 * DAY;
 const LOGIN_PAGE_LIFETIME = HOUR;
-
-function sessionLifetime({ loginTs }: Session): number {
-  if (!loginTs) return LOGIN_PAGE_LIFETIME;
-  return Math.max(1, Math.min(SESSION_IDLE_LIFETIME, loginTs + SESSION_ABSOLUTE_LIFETIME - epochSeconds()));
-}
 
 /** A token that travels in a URL is given less time. */
 function accessTokenLifetime(ctx: KoaContextWithOIDC, token: AccessToken): number {
@@ -22,7 +16,7 @@ function accessTokenLifetime(ctx: KoaContextWithOIDC, token: AccessToken): numbe
     : lifetime;
 }
 
-/** Grants and refresh tokens are given their real expiry where they are stored, in `core/sessions`. */
+/** Sessions, grants and refresh tokens are given their real expiry where they are stored, in `core/sessions`. */
 export function lifetimes(): Configuration['ttl'] {
   return {
     AuthorizationCode: CODE_LIFETIME,
@@ -31,6 +25,6 @@ export function lifetimes(): Configuration['ttl'] {
     IdToken: (_ctx, _token, client) => idTokenLifetime(settingsOf(client)),
     RefreshToken: (_ctx, _token, client) => refreshPolicy(settingsOf(client)).idleLifetime,
     Interaction: LOGIN_PAGE_LIFETIME,
-    Session: (_ctx, session) => sessionLifetime(session),
+    Session: (_ctx, session) => Math.max(1, remainingLifetime(session.loginTs)),
   };
 }

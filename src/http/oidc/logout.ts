@@ -15,6 +15,7 @@ export async function showLogoutQuestion(
   ctx.body = pages.render('logout', {
     action: issuer.url(`${PATHS.end_session}/confirm`),
     csrf: logoutCsrfToken(session),
+    request: ctx.querystring,
     app: ctx.oidc.client && settingsOf(ctx.oidc.client).name,
     email: 'user' in admission ? admission.user.email : undefined,
   });
@@ -33,7 +34,7 @@ export async function showLogoutOutcome(pages: Pages, ctx: KoaContextWithOIDC): 
  * the app shows this user's own ID token or the session's sid (RP-Initiated Logout section 2).
  * The provider has checked the request by then.
  */
-export function logoutWithoutQuestion({ issuer }: Services): Middleware {
+export function logoutWithoutQuestion({ issuer, sessions }: Services): Middleware {
   return async (ctx, next) => {
     await next();
     if (routeOf(ctx) !== 'end_session' || ctx.status !== 200) return;
@@ -46,7 +47,7 @@ export function logoutWithoutQuestion({ issuer }: Services): Middleware {
     const target = new URL(returnTo ?? issuer.url(`${PATHS.end_session}/success`));
     const state = parameter(ctx, 'state');
     if (returnTo && state) target.searchParams.set('state', state);
-    await session.destroy();
+    await sessions.end(session.uid);
     ctx.status = 303;
     ctx.redirect(target.href);
   };

@@ -17,6 +17,7 @@ import { concernsCaller, reassess } from './introspection.ts';
 import { lifetimes } from './lifetimes.ts';
 import { logoutWithoutQuestion, showLogoutOutcome, showLogoutQuestion } from './logout.ts';
 import { createAdapter } from './storage/adapter.ts';
+import { leaveSessionCookieAlone } from './storage/sessions.ts';
 
 export function createProvider(services: Services, pages: Pages): Provider {
   const provider = new Provider(services.issuer.id, configuration(services, pages));
@@ -26,8 +27,9 @@ export function createProvider(services: Services, pages: Pages): Provider {
   overrideClientRules(provider, clientRules(services.vault));
   registerPasswordGrant(provider, services);
 
-  provider.use(answerFailures(provider, pages, services.log));
+  provider.use(answerFailures(provider, pages, services));
   provider.use(finishResponses(services));
+  provider.use(leaveSessionCookieAlone);
   provider.use(answerWithNextRefreshToken);
   provider.use(logoutWithoutQuestion(services));
   return provider;

@@ -4,14 +4,15 @@ import { existsSync } from 'node:fs';
 import { chmod, open, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { errorCode, OperatorError } from '../errors.ts';
+import pg from 'pg';
+import { OperatorError } from '../errors.ts';
 import type { Logger } from '../logger.ts';
 import { freePort } from '../ports.ts';
 import { type Account, accountFor, giveTo, pathFromInside } from './account.ts';
 import type { DataFolder } from './data-folder.ts';
 import { initialise } from './initialise.ts';
 import { stopLeftover } from './leftover.ts';
-import { clusterUrl, queryOnce } from './probe.ts';
+import { clusterUrl, queryOnce, STARTING_OR_STOPPING } from './probe.ts';
 import { reachablePrograms } from './programs.ts';
 
 const PARAMETERS = [
@@ -120,10 +121,11 @@ export class EmbeddedCluster implements AsyncDisposable {
         await queryOnce(this.url, 'SELECT 1');
         return isRunning(child);
       } catch (error) {
-        if (errorCode(error) !== WRONG_PASSWORD) continue;
+        if (!(error instanceof pg.DatabaseError) || error.code === STARTING_OR_STOPPING) continue;
         await stop(child);
+        const mend = error.code === WRONG_PASSWORD ? ' Restore postgres.password from a backup.' : '';
         throw new OperatorError(
-          `postgres.password in ${this.launch.folder.path} does not open the database beside it. Restore it from a backup.`,
+          `The embedded Postgres in ${this.launch.folder.path} refuses Keystead: ${error.message}.${mend}`,
         );
       }
     }

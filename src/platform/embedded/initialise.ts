@@ -30,7 +30,9 @@ export async function initialise(folder: DataFolder, programs: string, account: 
       { ...account, cwd: cluster, env: { TZ: 'UTC' }, stdio: ['ignore', 'ignore', 'pipe', password.fd] },
     );
     if (status !== 0) {
-      throw new OperatorError(`Cannot create the embedded database in ${folder.path}: ${error?.message ?? stderr}`);
+      throw new OperatorError(
+        `Cannot create the embedded database in ${folder.path}: ${error?.message ?? stderr.toString().trim()}. Set DATABASE_URL to use another Postgres.`,
+      );
     }
     await rename(cluster, folder.clusterPath);
   } finally {

@@ -4,8 +4,9 @@ export const CLUSTER_USER = 'keystead';
 /** SQLSTATE cannot_connect_now. */
 export const STARTING_OR_STOPPING = '57P03';
 
+/** Says everything, so that the PG* variables meant for another database have no say. */
 export function clusterUrl(port: number, password: string): string {
-  return `postgresql://${CLUSTER_USER}:${password}@127.0.0.1:${port}/postgres?sslmode=disable`;
+  return `postgresql://${CLUSTER_USER}:${password}@127.0.0.1:${port}/postgres?sslmode=disable&options=--jit%3Doff`;
 }
 
 /** Connects, runs one statement and returns its number of rows. */

@@ -63,7 +63,6 @@ export function describe(ctx: KoaContextWithOIDC, out: ErrorOut, error: errors.O
       return 'The redirect_uri is not the one that was sent to /authorize.';
     return 'Invalid authorization code';
   }
-  if (error instanceof errors.SessionNotFound) return 'This sign-in has already finished, or has expired.';
   if (error instanceof errors.InvalidClient && original === 'client is invalid') {
     return `Unknown client: no client has the client_id ${given('client_id')}.`;
   }

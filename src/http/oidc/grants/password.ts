@@ -45,7 +45,7 @@ async function passwordGrant(services: Services, ctx: TokenEndpointGrantContext)
     decideAccess({ client, api, subject: { user }, scopes: asked.length > 0 ? asked : 'all' }),
     api,
   );
-  const grant = await services.grants.open({ clientId: client.client_id, userId: user.user_id, api, scopes });
+  const grant = await services.grants.open({ clientId: client.client_id, user, api, scopes });
 
   const authTime = epochSeconds();
   const shared = {

@@ -1,32 +1,52 @@
 import Provider, { type Adapter, type AdapterPayload } from 'oidc-provider';
 import type { Services } from '../../../core/services.ts';
-import { addSeconds } from '../../../platform/time.ts';
-import { loaded } from '../context.ts';
+import { currentRequest, loaded, type Middleware, routeOf, signOutsAtLogin, stateOf } from '../context.ts';
+
+type SessionState = AdapterPayload & { signOuts?: number };
 
 export function sessionStore({ sessions }: Services): Partial<Adapter> {
   return {
-    upsert: (cookie, { jti: _secret, ...state }, expiresIn = 0) =>
-      sessions.save({
+    async upsert(cookie, { jti: _secret, ...state }) {
+      const ctx = currentRequest();
+      // A dead cookie makes the provider start an empty session, which a request for a login has no use for.
+      if (ctx.oidc.route === 'authorization' && !state.accountId) return;
+      await sessions.save({
         id: loaded(state.uid, 'session'),
         cookie,
+        isRenewed: cookie !== stateOf(ctx).session?.cookie,
         userId: state.accountId,
+        loggedInAt: state.loginTs,
         clientIds: Object.keys(state.authorizations ?? {}),
-        expiresAt: addSeconds(expiresIn),
-        state,
-      }),
+        state: { ...state, signOuts: signOutsAtLogin(ctx) },
+      });
+    },
 
     async find(cookie) {
-      const state = await sessions.find<AdapterPayload>({ cookie });
+      const state = await sessions.find<SessionState>({ cookie });
+      if (Provider.ctx) stateOf(Provider.ctx).session = { cookie, signOuts: state?.signOuts };
       return state && { ...state, jti: cookie };
     },
 
-    findByUid: (id) => sessions.find<AdapterPayload>({ id }),
+    findByUid: (id) => sessions.find<SessionState>({ id }),
 
     async destroy(cookie) {
+      const session = loaded(currentRequest().oidc.session, 'session');
       // Also called for the old cookie when a login renews it. The save that follows replaces that one.
-      if (Provider.ctx?.oidc.session && Provider.ctx.oidc.session.jti !== cookie) return;
-      const id = (await sessions.find<AdapterPayload>({ cookie }))?.uid;
-      if (id) await sessions.end(id);
+      if (session.jti === cookie) await sessions.end(session.uid);
     },
   };
 }
+
+/**
+ * The provider sends the session cookie again with every answer. From /authorize, which never renews it, that could
+ * only overwrite a newer one that another tab has just been given.
+ */
+export const leaveSessionCookieAlone: Middleware = async (ctx, next) => {
+  await next();
+  if (routeOf(ctx) !== 'authorization') return;
+  const cookies = [ctx.res.getHeader('set-cookie') ?? []].flat().map(String);
+  ctx.set(
+    'set-cookie',
+    cookies.filter((cookie) => !cookie.startsWith(ctx.oidc.provider.cookieName('session'))),
+  );
+};
