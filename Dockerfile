@@ -20,7 +20,8 @@ RUN ln -s /app/bin/keystead.js /usr/local/bin/keystead && install -d -o node -g 
 USER node
 VOLUME /data
 EXPOSE 4000
+# The server's certificate, if it has one, is for its public name and not for 127.0.0.1.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
-  CMD ["node", "-e", "fetch(`http://127.0.0.1:${process.env.PORT || 4000}/readyz`).then((answer) => process.exit(answer.ok ? 0 : 1))"]
+  CMD NODE_TLS_REJECT_UNAUTHORIZED=0 node --no-warnings -e "fetch('http${TLS_CERT_FILE:+s}://127.0.0.1:${PORT:-4000}/readyz').then((answer) => process.exit(answer.ok ? 0 : 1))"
 ENTRYPOINT ["keystead"]
 CMD ["start"]

@@ -4,7 +4,7 @@ services:
     build: .
     init: true
     restart: unless-stopped
-    stop_grace_period: 15s
+    stop_grace_period: 30s
     ports:
       - "127.0.0.1:4000:4000"
     env_file: .env
