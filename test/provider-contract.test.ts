@@ -29,7 +29,7 @@ test('overrideClientRules: the provider asks us about secrets and response types
   expect(sentToApp(await keystead.agent().authorize({ clientId: 'tool' })).error).toBe('unauthorized_client');
 });
 
-test('overrideClientRules: it asks us about addresses too, and adds sid', async () => {
+test('overrideClientRules: it asks us about addresses too, and adds the sid from noteClientInSession', async () => {
   const agent = keystead.agent();
   expect(decodeJwt((await keystead.login({}, agent)).id_token).sid).toBeTruthy();
   expect(

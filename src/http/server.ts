@@ -59,7 +59,7 @@ export async function buildServer(
 
   const provider = createProvider(services, pages);
   addProtocolRoutes(server, provider, issuer);
-  addV2Logout(server, provider, services);
+  addV2Logout(server, services);
   addLoginRoutes(server, { services, provider, pages });
   addHealthRoutes(server, db);
   pages.addAssetRoutes(server);

@@ -5,6 +5,7 @@ import { isIP, type LookupFunction } from 'node:net';
 import ipaddr from 'ipaddr.js';
 
 const TIMEOUT_MS = 2500;
+const GLOBAL_IPV6 = ipaddr.parseCIDR('2000::/3');
 
 /** Calls to addresses that come from configuration. They reach the public internet, and otherwise only OUTBOUND_ALLOW. */
 export class Outbound {
@@ -13,7 +14,7 @@ export class Outbound {
 
   mayCall(url: URL, address: string): boolean {
     const ip = ipaddr.process(address);
-    if (ip.range() === 'unicast') return true;
+    if (ip.range() === 'unicast' && (ip.kind() === 'ipv4' || ip.match(GLOBAL_IPV6))) return true;
     const port = url.port || (url.protocol === 'https:' ? 443 : 80);
     const names = [
       url.hostname,
@@ -54,6 +55,8 @@ export class Outbound {
         resolve(response.destroy().statusCode ?? 0),
       )
         .on('error', reject)
+        // An answer that switches protocols brings neither a response nor an error.
+        .on('close', () => reject(new Error('the connection closed without an answer')))
         .end(new URLSearchParams(fields).toString());
     });
   }

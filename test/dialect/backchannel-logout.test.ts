@@ -16,7 +16,9 @@ beforeEach(() => {
 });
 const app = await useApp(async (request, response) => {
   received.push({ path: request.url, token: new URLSearchParams(await text(request)).get('logout_token') });
-  response.writeHead(status, { location: '/followed' }).end();
+  response
+    .writeHead(status, status === 101 ? { connection: 'upgrade', upgrade: 'other' } : { location: '/followed' })
+    .end();
 });
 const listening = (id, base = app) => client(id, { oidc_logout: { backchannel_logout_urls: [`${base}/${id}`] } });
 const FILE = tenant({
@@ -69,19 +71,22 @@ test.each([
   await expect.poll(() => received.map(({ token }) => decodeJwt(token).sub)).toEqual([user.user_id]);
 });
 
-test.each([500, 302])('an app that answers %d is tried again later, once, by one of two servers', async (failure) => {
-  const { agent } = await signedIn();
-  status = failure;
-  expect((await agent.visit('/v2/logout')).text).toContain('signed out');
-  await logoutNotices.deliver();
-  expect(received).toHaveLength(1);
+test.each([500, 302, 101])(
+  'an app that answers %d is tried again later, once, by one of two servers',
+  async (failure) => {
+    const { agent } = await signedIn();
+    status = failure;
+    expect((await agent.visit('/v2/logout')).text).toContain('signed out');
+    await logoutNotices.deliver();
+    expect(received).toHaveLength(1);
 
-  status = 204;
-  advance(11);
-  await Promise.all([logoutNotices.deliver(), logoutNotices.deliver()]);
-  await expect.poll(() => db.logoutNotice.count()).toBe(0);
-  expect(received.map(({ path }) => path)).toEqual(['/one', '/one']);
-});
+    status = 204;
+    advance(11);
+    await Promise.all([logoutNotices.deliver(), logoutNotices.deliver()]);
+    await expect.poll(() => db.logoutNotice.count()).toBe(0);
+    expect(received.map(({ path }) => path)).toEqual(['/one', '/one']);
+  },
+);
 
 test('an app that never answers well is given up after eight attempts', async () => {
   const { agent } = await signedIn();
@@ -114,6 +119,7 @@ test.each([
   [[], '169.254.0.1', false],
   [[], '::ffff:127.0.0.1', false],
   [[], 'fd00::1', false],
+  [[], '::7f00:1', false],
   [[], '0.0.0.0', false],
   [[], '100.64.0.1', false],
   [[], '93.184.0.1', true],

@@ -1,5 +1,6 @@
 import { decodeJwt } from 'jose';
 import { describe, expect, test } from 'vitest';
+import { advance } from '../support/clock.ts';
 import { useKeystead } from '../support/keystead.ts';
 import { BANK, CALLBACK, client, tenant } from '../support/tenant.ts';
 
@@ -54,6 +55,22 @@ describe('the implicit grant', () => {
   });
 });
 
+describe('a request without openid', () => {
+  test('gets the access token alone if it has no nonce and no scope', async () => {
+    const answer = await ask({ response_type: 'id_token token', nonce: undefined, scope: undefined });
+    expect([answer.scope, answer.id_token]).toEqual(['openid', undefined]);
+  });
+
+  test('has its max_age honoured', async () => {
+    const askWithin = (max_age) => ask({ response_type: 'token', scope: 'read:messages', prompt: 'none', max_age });
+    advance(500);
+    expect([(await askWithin('1000')).scope, (await askWithin('100')).error]).toEqual([
+      'read:messages',
+      'login_required',
+    ]);
+  });
+});
+
 describe('web_message', () => {
   const silently = (redirect_uri, more, from = agent) =>
     from.authorize({ clientId: 'spa', response_mode: 'web_message', prompt: 'none', redirect_uri, ...more });
@@ -74,6 +91,7 @@ describe('web_message', () => {
   });
 
   test.each([
+    undefined,
     '*',
     'null',
     'http://localhost:5174',

@@ -89,6 +89,27 @@ describe('signing algorithms', () => {
     }
   });
 
+  test("nor can it read or revoke another API's login, or cause a server error", async () => {
+    const [own, other] = [
+      (await keystead.passwordToken({ audience: 'shared' })).body.access_token,
+      (await keystead.passwordToken()).body.access_token,
+    ];
+    const forge = (claims) =>
+      new SignJWT({ ...decodeJwt(own), ...claims }).setProtectedHeader({ alg: 'HS256' }).sign(Buffer.from(SECRET));
+    for (const claims of [
+      { gid: decodeJwt(other).gid },
+      { gid: undefined },
+      { gid: '\0' },
+      { jti: '\0' },
+      { exp: 1e17 },
+    ]) {
+      expect((await keystead.userinfo(await forge(claims))).status, JSON.stringify(claims)).toBe(401);
+      expect((await keystead.revoke('tool', await forge(claims))).status).toBe(200);
+    }
+    await keystead.revoke('tool', await forge({ jti: decodeJwt(other).jti }));
+    expect((await keystead.userinfo(other)).status).toBe(200);
+  });
+
   test("an ID token follows its client's algorithm", async () => {
     const { id_token } = (await keystead.passwordToken({ clientId: 'realm-only', grant_type: PASSWORD_REALM })).body;
     expect((await keystead.verify(id_token, 'realm-only')).protectedHeader.alg).toBe('PS256');

@@ -57,6 +57,7 @@ describe('rotation', () => {
 
   test('a retry inside the leeway gets the same successor, so no second chain exists', async () => {
     const first = await firstToken('spa');
+    advance(0);
     const second = await next('spa', first);
     advance(9);
     expect(await next('spa', first)).toBe(second);

@@ -1,10 +1,12 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { DAY } from '../../src/platform/time.ts';
 import { advance } from '../support/clock.ts';
 import { useKeystead } from '../support/keystead.ts';
-import { HOME } from '../support/tenant.ts';
+import { client, HOME, tenant } from '../support/tenant.ts';
 
-const keystead = await useKeystead();
+const keystead = await useKeystead(
+  tenant({ clients: [client('old', { grant_types: ['implicit', 'authorization_code'], web_origins: [HOME] })] }),
+);
 
 async function signedIn(request = { scope: 'openid' }) {
   const agent = keystead.agent();
@@ -76,6 +78,45 @@ test("logout ends the session's access tokens, but not a login with offline acce
   await logout({ id_token_hint: tokens.id_token });
   expect((await keystead.userinfo(tokens.access_token)).status).toBe(401);
   expect((await keystead.refresh('web', offline.refresh_token)).status).toBe(200);
+});
+
+test.each([
+  { response_type: 'code', response_mode: 'query' },
+  { response_type: 'token', response_mode: 'fragment' },
+  { response_type: 'token', response_mode: 'web_message' },
+])('a silent renewal (%j) that a logout overtakes gets nothing', async (request) => {
+  const { agent } = await signedIn();
+  const { grants } = keystead.services;
+  const open = grants.open.bind(grants);
+  let opened;
+  using _spy = vi.spyOn(grants, 'open').mockImplementation(async (grant) => {
+    await agent.visit('/v2/logout');
+    opened = await open(grant);
+    return opened;
+  });
+  const page = await agent.authorize({ clientId: 'old', prompt: 'none', ...request });
+  const answer = `${page.redirect} ${page.html}`;
+  expect([answer.includes('login_required'), /access_token|code[="]/.test(answer)]).toEqual([true, false]);
+  expect(await grants.findLive(opened.id)).toBeUndefined();
+});
+
+test.each(['/v2/logout', '/oidc/logout'])(
+  '%s works with the cookie that a login in another tab has just replaced',
+  async (path) => {
+    const { agent } = await signedIn();
+    const slowTab = keystead.agent();
+    slowTab.jar = await agent.jar.clone();
+    await agent.code({ prompt: 'login' });
+    expect((await slowTab.visit(path)).text).toContain('signed out');
+    expect(await agent.isSignedIn()).toBe(false);
+  },
+);
+
+test('declining to sign out revokes nothing', async () => {
+  const agent = keystead.agent();
+  const { redirect } = await agent.signIn(await agent.authorize({ clientId: 'old', response_type: 'token' }));
+  await agent.submit(await agent.visit('/oidc/logout?client_id=old'));
+  expect((await keystead.userinfo(new URLSearchParams(redirect.hash.slice(1)).get('access_token'))).status).toBe(200);
 });
 
 test('a request that was in flight during logout cannot write the session back', async () => {

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { expect, test } from 'vitest';
-import { MAX_WAITING } from '../../src/core/signin/passwords.ts';
+import { MAX_WAITING, Passwords } from '../../src/core/signin/passwords.ts';
 import { MINUTE } from '../../src/platform/time.ts';
 import { advance } from '../support/clock.ts';
 import { startKeystead, useKeystead } from '../support/keystead.ts';
@@ -100,6 +100,25 @@ test('a password past the length limit counts like any wrong one', async () => {
     400: 10,
     429: 1,
   });
+});
+
+test('an address keeps one queue for as long as any of its work is running', async () => {
+  const passwords = new Passwords(4);
+  const [first, rest] = [Promise.withResolvers(), Promise.withResolvers()];
+  const hold = (gate) =>
+    passwords
+      .withHasher(() => gate.promise, 'one address')
+      .then(
+        () => 'ran',
+        () => 'refused',
+      );
+  const early = [hold(first), hold(rest)];
+  first.resolve();
+  await early[0];
+  const late = Array.from({ length: 2 * MAX_WAITING }, () => hold(rest));
+  rest.resolve();
+  const slots = Math.min(2, availableParallelism());
+  expect((await Promise.all(late)).filter((outcome) => outcome === 'ran')).toHaveLength(MAX_WAITING + slots - 1);
 });
 
 test('an address that fills its queue gets a 503, while tokens flow and another address is served next', async () => {

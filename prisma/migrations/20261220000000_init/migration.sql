@@ -142,6 +142,7 @@ CREATE TABLE "sessions" (
     "id" TEXT NOT NULL,
     "cookie_hash" TEXT NOT NULL,
     "user_id" TEXT,
+    "previous_cookie_hash" TEXT,
     "client_ids" TEXT[],
     "sealed" TEXT NOT NULL,
     "ended_at" TIMESTAMP(3),
@@ -199,10 +200,10 @@ CREATE TABLE "artifacts" (
 );
 
 CREATE TABLE "revoked_jwts" (
-    "jti" TEXT NOT NULL,
+    "id" TEXT NOT NULL,
     "expires_at" TIMESTAMP(3) NOT NULL,
 
-    CONSTRAINT "revoked_jwts_pkey" PRIMARY KEY ("jti")
+    CONSTRAINT "revoked_jwts_pkey" PRIMARY KEY ("id")
 );
 
 CREATE TABLE "consents" (
@@ -276,6 +277,8 @@ CREATE INDEX "user_permissions_permission_id_idx" ON "user_permissions"("permiss
 CREATE UNIQUE INDEX "sessions_cookie_hash_key" ON "sessions"("cookie_hash");
 
 CREATE INDEX "sessions_user_id_idx" ON "sessions"("user_id");
+
+CREATE INDEX "sessions_previous_cookie_hash_idx" ON "sessions"("previous_cookie_hash");
 
 CREATE INDEX "sessions_expires_at_idx" ON "sessions"("expires_at");
 

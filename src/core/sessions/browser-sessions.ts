@@ -34,8 +34,11 @@ export class BrowserSessions {
     private readonly notices: LogoutNotices,
   ) {}
 
-  /** A request that was overtaken can neither revive a session that has ended nor put back its old cookie. */
-  async save({ id, cookie, isRenewed, userId, loggedInAt, clientIds, state }: BrowserSession): Promise<void> {
+  /**
+   * A request that was overtaken can neither revive a session that has ended nor put back its old cookie.
+   * Returns false if the session has ended, having revoked whatever that request opened in it meanwhile.
+   */
+  async save({ id, cookie, isRenewed, userId, loggedInAt, clientIds, state }: BrowserSession): Promise<boolean> {
     const expiresAt = addSeconds(Math.min(IDLE_LIFETIME, remainingLifetime(loggedInAt)));
     const saved = await this.db.$executeRaw`
       INSERT INTO sessions AS s (id, cookie_hash, user_id, client_ids, sealed, expires_at)
@@ -43,12 +46,19 @@ export class BrowserSessions {
               ${this.vault.seal(PURPOSE, state)}, ${expiresAt})
       ON CONFLICT (id) DO UPDATE
         SET cookie_hash = EXCLUDED.cookie_hash, user_id = EXCLUDED.user_id,
+            previous_cookie_hash = CASE WHEN ${isRenewed} THEN s.cookie_hash ELSE s.previous_cookie_hash END,
             client_ids = ARRAY(SELECT DISTINCT unnest(s.client_ids || EXCLUDED.client_ids)),
             sealed = EXCLUDED.sealed, expires_at = EXCLUDED.expires_at
         WHERE s.ended_at IS NULL AND (${isRenewed} OR s.cookie_hash = EXCLUDED.cookie_hash)`.catch(ignoreMissingParent);
-    // Its app has been signed in all the same, and must hear of the logout.
-    if (saved === 0)
-      await this.db.session.updateMany({ where: { id, ended_at: null }, data: { client_ids: { push: clientIds } } });
+    if (saved === 1) return true;
+
+    // Overtaken by a new cookie: its app has been signed in all the same, and must hear of the logout.
+    const { count } = await this.db.session.updateMany({
+      where: { id, ended_at: null },
+      data: { client_ids: { push: clientIds } },
+    });
+    if (count === 0) await signOutSession(this.db, id);
+    return count === 1;
   }
 
   async find<State>(by: { id: string } | { cookie: string }): Promise<State | undefined> {
@@ -58,8 +68,13 @@ export class BrowserSessions {
   }
 
   /** Logout. The apps are told before the browser is sent back to one of them; failing that, later. */
-  async end(id: string): Promise<void> {
-    await this.db.$transaction((tx) => signOutSession(tx, id));
-    await this.notices.deliver({ sessionId: id });
+  async end(cookie: string): Promise<void> {
+    const hash = this.vault.hash(PURPOSE, cookie);
+    const session = await this.db.session.findFirst({
+      where: { OR: [{ cookie_hash: hash }, { previous_cookie_hash: hash }] },
+    });
+    if (!session) return;
+    await this.db.$transaction((tx) => signOutSession(tx, session.id));
+    await this.notices.deliver({ sessionId: session.id });
   }
 }

@@ -1,29 +1,41 @@
+import { hash } from 'node:crypto';
 import { type CryptoKey, createLocalJWKSet, decodeJwt, errors, type JWSHeaderParameters, jwtVerify } from 'jose';
 import { z } from 'zod';
 import type { Database } from '../../platform/database/connect.ts';
 import type { Issuer } from '../../platform/issuer.ts';
+import { DAY, epochSeconds } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
+import { MAX_TOKEN_LIFETIME } from '../directory/api-schema.ts';
 import { signingSecret } from '../directory/apis.ts';
 import type { Catalog } from '../directory/catalog.ts';
 import { KEY_ALGORITHMS, type SigningKeys } from '../keys/signing-keys.ts';
 
+const id = z.string().regex(/^[\w-]{1,64}$/);
+
 // An ID token has the same signature but no `client_id`, `scope` or `jti`, so it fails here.
 const accessClaims = z.looseObject({
-  jti: z.string(),
+  jti: id,
   sub: z.string(),
   aud: z.union([z.string(), z.array(z.string())]),
   iat: z.number(),
-  exp: z.number(),
+  exp: z.number().refine((exp) => exp <= epochSeconds() + MAX_TOKEN_LIFETIME + DAY),
   client_id: z.string(),
   scope: z.string(),
   /** The grant; absent for a machine. */
-  gid: z.string().optional(),
+  gid: id.optional(),
   permissions: z.array(z.string()).optional(),
   roles: z.array(z.string()).optional(),
   scp: z.array(z.string()).optional(),
 });
 
 export type AccessClaims = z.output<typeof accessClaims>;
+
+const apiOf = ({ aud }: Pick<AccessClaims, 'aud'>): string => [aud].flat()[0] ?? '';
+
+/** With the API in it, so that a token made with one API's secret cannot revoke a namesake for another. */
+function revocationId(token: Pick<AccessClaims, 'aud' | 'jti'>): string {
+  return hash('sha256', `${token.jti} ${apiOf(token)}`, 'base64url');
+}
 
 /** JWT access tokens that come back to us. They are not stored, so revoking one means remembering its id. */
 export class IssuedJwts {
@@ -48,7 +60,13 @@ export class IssuedJwts {
       if (!(error instanceof errors.JOSEError)) throw error;
     });
     const claims = accessClaims.safeParse(verified?.payload).data;
-    return claims && (await this.db.revokedJwt.count({ where: { jti: claims.jti } })) === 0 ? claims : undefined;
+    if (!claims || (await this.db.revokedJwt.count({ where: { id: revocationId(claims) } })) > 0) return undefined;
+    // The holder of an API's secret can write any claim, so the login that it names must be one to that API.
+    const isForeign =
+      verified?.protectedHeader.alg === 'HS256' &&
+      claims.gid &&
+      (await this.db.grant.count({ where: { id: claims.gid, audience: apiOf(claims) } })) === 0;
+    return isForeign ? undefined : claims;
   }
 
   /** An API knows its own HS256 secret, so that secret vouches for tokens to that API and to no other. */
@@ -62,7 +80,8 @@ export class IssuedJwts {
     return Buffer.from(secret);
   }
 
-  async revoke(jti: string, expires_at: Date): Promise<void> {
-    await this.db.revokedJwt.createMany({ data: { jti, expires_at }, skipDuplicates: true });
+  async revoke(token: Pick<AccessClaims, 'aud' | 'jti' | 'exp'>): Promise<void> {
+    const data = { id: revocationId(token), expires_at: new Date(token.exp * 1000) };
+    await this.db.revokedJwt.createMany({ data, skipDuplicates: true });
   }
 }

@@ -29,7 +29,7 @@ async function endSessions(queries: Queries, which: { id: string } | { user_id: 
   const clients = (await queries.client.findMany({ where: { client_id: { in: clientIds } } })) as Client[];
   const urls = new Map(clients.map(({ client_id, oidc_logout }) => [client_id, oidc_logout.backchannel_logout_urls]));
   const data = ended.flatMap(({ id: session_id, user_id, client_ids }) =>
-    client_ids.flatMap((client_id) =>
+    [...new Set(client_ids)].flatMap((client_id) =>
       (urls.get(client_id) ?? []).flatMap((url) =>
         user_id ? [{ session_id, user_id, client_id, url, due_at: now }] : [],
       ),

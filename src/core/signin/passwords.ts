@@ -30,7 +30,7 @@ const hasher: Hasher = {
 /** Bounds hashing, which shares libuv's threads with token signing and DNS. Two threads are always left for those. */
 export class Passwords {
   readonly #slots: LimitFunction;
-  readonly #queues = new Map<string, LimitFunction>();
+  readonly #queues = new Map<string, { turn: LimitFunction; members: number }>();
   #waiting = 0;
 
   constructor(threadPoolSize: number) {
@@ -39,17 +39,18 @@ export class Passwords {
 
   /** Runs `work` when a slot is free. Each caller has a queue of its own and they take turns, so none crowds out the rest. */
   async withHasher<Result>(work: (hasher: Hasher) => Promise<Result>, caller = 'the server'): Promise<Result> {
-    const queue = this.#queues.get(caller) ?? pLimit(this.#slots.concurrency);
-    if (queue.pendingCount >= MAX_WAITING || this.#waiting >= MAX_WAITING_IN_ALL) {
+    const queue = this.#queues.get(caller) ?? { turn: pLimit(this.#slots.concurrency), members: 0 };
+    if (queue.turn.pendingCount >= MAX_WAITING || this.#waiting >= MAX_WAITING_IN_ALL) {
       throw new Overloaded('too many passwords are waiting to be checked');
     }
     this.#queues.set(caller, queue);
+    queue.members++;
     this.#waiting++;
     try {
-      return await queue(() => this.#slots(work, hasher));
+      return await queue.turn(() => this.#slots(work, hasher));
     } finally {
       this.#waiting--;
-      if (queue.pendingCount === 0) this.#queues.delete(caller);
+      if (--queue.members === 0) this.#queues.delete(caller);
     }
   }
 }

@@ -14,7 +14,7 @@ import { sidFor } from '../../core/sessions/sid.ts';
 import { loginUrl } from '../login/urls.ts';
 import { clientOf, loaded, parameter, splitScope, stateOf } from './context.ts';
 import { IMPLIED_OPENID } from './dialect/requests.ts';
-import { grantModel } from './internals.ts';
+import { grantModel, noteClientInSession } from './internals.ts';
 import { grantPayload } from './storage/grants.ts';
 
 const { Check, Prompt } = interactionPolicy;
@@ -92,7 +92,7 @@ async function openGrant({ grants, consents, vault }: Services, ctx: KoaContextW
   }
 
   const grant = await grants.open({ clientId: client.client_id, user, api, scopes, sessionId: session.uid });
-  session.sidFor(client.client_id, sidFor(vault, session.uid, client.client_id));
+  noteClientInSession(session, client.client_id, sidFor(vault, session.uid, client.client_id));
   return grantModel(ctx.oidc.provider, grantPayload(grant));
 }
 

@@ -17,6 +17,8 @@ export interface RequestState {
 /** The name under which our own record of a client rides in the provider's metadata. */
 export const SETTINGS = 'keystead';
 
+export const SESSION_COOKIE = 'keystead_session';
+
 export function stateOf(ctx: KoaContextWithOIDC): RequestState {
   return ctx.state;
 }

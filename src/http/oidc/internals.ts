@@ -112,6 +112,12 @@ export function browserSession(
   return provider.Session.get(provider.createContext(request, response));
 }
 
+/** Sets the client's `sid`, and keeps the provider from revoking its grant when the user declines to sign out. */
+export function noteClientInSession(session: Session, clientId: string, sid: string): void {
+  session.sidFor(clientId, sid);
+  session.authorizationFor(clientId).persistsLogout = true;
+}
+
 /** The secret that the provider's logout confirmation expects back. */
 export function logoutCsrfToken(session: Session): string {
   return String(session.state?.secret);

@@ -1,7 +1,7 @@
 import type { KoaContextWithOIDC } from 'oidc-provider';
 import type { Services } from '../../core/services.ts';
 import type { Pages } from '../pages.ts';
-import { loaded, type Middleware, parameter, routeOf, settingsOf } from './context.ts';
+import { loaded, type Middleware, parameter, routeOf, settingsOf, stateOf } from './context.ts';
 import { PATHS } from './endpoints.ts';
 import { logoutCsrfToken } from './internals.ts';
 
@@ -47,7 +47,7 @@ export function logoutWithoutQuestion({ issuer, sessions }: Services): Middlewar
     const target = new URL(returnTo ?? issuer.url(`${PATHS.end_session}/success`));
     const state = parameter(ctx, 'state');
     if (returnTo && state) target.searchParams.set('state', state);
-    await sessions.end(session.uid);
+    await sessions.end(stateOf(ctx).session?.cookie ?? session.jti);
     ctx.status = 303;
     ctx.redirect(target.href);
   };

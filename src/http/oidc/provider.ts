@@ -7,6 +7,7 @@ import { defaultResource, fillAccessToken, resourceServer } from './access-token
 import { findAccount } from './accounts.ts';
 import { authorizationConfiguration } from './authorization.ts';
 import { clientConfiguration, clientRules, RESPONSE_TYPES } from './clients.ts';
+import { SESSION_COOKIE } from './context.ts';
 import { finishResponses } from './dialect/responses.ts';
 import { PATHS } from './endpoints.ts';
 import { answerFailures, deferErrorPage } from './failures.ts';
@@ -53,7 +54,7 @@ function configuration(services: Services, pages: Pages): Configuration {
     ttl: lifetimes(),
     cookies: {
       keys: [vault.hash('cookie key', '')],
-      names: { session: 'keystead_session', interaction: 'keystead_login', resume: 'keystead_resume' },
+      names: { session: SESSION_COOKIE, interaction: 'keystead_login', resume: 'keystead_resume' },
       // Silent renewal runs in a frame on the app's site. Browsers take SameSite=None only over https.
       long: { httpOnly: true, sameSite: issuer.isSecure ? 'none' : 'lax', path: issuer.basePath || '/' },
     },

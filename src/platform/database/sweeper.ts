@@ -9,7 +9,7 @@ const SWEPT = [
   { table: 'refresh_tokens', key: 'hash' },
   { table: 'grants', key: 'id' },
   { table: 'sessions', key: 'id' },
-  { table: 'revoked_jwts', key: 'jti' },
+  { table: 'revoked_jwts', key: 'id' },
   { table: 'throttles', key: 'key' },
   { table: 'audit_events', key: 'id', column: 'date', keep: 30 * DAY },
 ];

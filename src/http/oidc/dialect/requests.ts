@@ -1,7 +1,7 @@
 import { PASSWORD_REALM } from '../../../core/directory/client-rules.ts';
 import type { Issuer } from '../../../platform/issuer.ts';
 import { type Fields, textField } from '../../input.ts';
-import { Refusal } from '../../refusal.ts';
+import { badRequest, Refusal } from '../../refusal.ts';
 import { PATHS } from '../endpoints.ts';
 import { disguiseJwt } from '../internals.ts';
 import { toResource } from './audience.ts';
@@ -29,7 +29,10 @@ export function translateRequest(path: string, parameters: URLSearchParams, issu
     translateAudience(parameters, issuer);
     tidyScope(parameters);
   }
-  if (path === PATHS.authorization) translateMissingOpenid(parameters);
+  if (path === PATHS.authorization) {
+    translateMissingOpenid(parameters);
+    requireMessageTarget(parameters);
+  }
   if (parameters.get('grant_type') === PASSWORD_REALM) parameters.set('grant_type', 'password');
   const token = parameters.get('token');
   if (token) parameters.set('token', disguiseJwt(token));
@@ -51,25 +54,36 @@ function translateAudience(parameters: URLSearchParams, issuer: Issuer): void {
   }
 }
 
-/** Marks a request whose `openid` we added, so that its access token does not carry it. */
+/** Marks a request whose `openid` we added, so that an access token in the answer does not carry it. */
 export const IMPLIED_OPENID = 'keystead_implied_openid';
 
-/** Without the openid scope the provider refuses an ID token or a nonce. Auth0 takes both. */
-function translateMissingOpenid(parameters: URLSearchParams): void {
-  const scope = parameters.get('scope') || 'openid';
-  parameters.set('scope', scope);
-  if (scope.split(' ').includes('openid')) return;
+const OPENID_PARAMETERS = ['max_age', 'acr_values', 'id_token_hint', 'claims_locales'];
 
+/** Without the openid scope the provider refuses an ID token and OpenID Connect's parameters. Auth0 takes them. */
+function translateMissingOpenid(parameters: URLSearchParams): void {
+  const scope = parameters.get('scope');
+  if (scope?.split(' ').includes('openid')) return;
+
+  // With no nonce an ID token would be open to replay, so the rest is sent without one.
   const types = parameters.get('response_type')?.split(' ') ?? [];
-  if (types.includes('id_token') && (parameters.has('nonce') || types.length === 1)) {
+  const answerable = types.filter((type) => type !== 'id_token' || parameters.has('nonce') || types.length === 1);
+  parameters.set('response_type', answerable.join(' '));
+
+  if (!scope) {
+    parameters.set('scope', 'openid');
+  } else if (answerable.includes('id_token') || OPENID_PARAMETERS.some((name) => parameters.has(name))) {
     parameters.set('scope', `openid ${scope}`);
     parameters.set(IMPLIED_OPENID, 'true');
-    return;
+  } else {
+    parameters.delete('nonce');
   }
-  // With no nonce an ID token would be open to replay, so the rest is sent without one.
-  if (types.includes('id_token'))
-    parameters.set('response_type', types.filter((type) => type !== 'id_token').join(' '));
-  parameters.delete('nonce');
+}
+
+/** The provider would fill in the client's only callback, and post errors there without a look at web_origins. */
+function requireMessageTarget(parameters: URLSearchParams): void {
+  if (parameters.get('response_mode') === 'web_message' && !parameters.has('redirect_uri')) {
+    throw badRequest("response_mode=web_message needs a redirect_uri on one of the client's web_origins.");
+  }
 }
 
 /** Scopes that an app joins by hand often have a space too many. */

@@ -1,16 +1,15 @@
 import type { FastifyInstance } from 'fastify';
-import type Provider from 'oidc-provider';
 import { isLogoutUrlAllowed } from '../../../core/directory/logout-urls.ts';
 import type { Services } from '../../../core/services.ts';
 import { textField } from '../../input.ts';
 import { badRequest, quote } from '../../refusal.ts';
+import { SESSION_COOKIE } from '../context.ts';
 import { PATHS } from '../endpoints.ts';
-import { browserSession } from '../internals.ts';
 
 /** Auth0's own logout, which asks the user no question. */
 export function addV2Logout(
   server: FastifyInstance,
-  provider: Provider,
+
   { catalog, sessions, issuer }: Services,
 ): void {
   server.get('/v2/logout', { config: { answers: 'page' } }, async (request, reply) => {
@@ -27,8 +26,8 @@ export function addV2Logout(
       throw badRequest(`The returnTo address ${quote(returnTo)} is not among the allowed_logout_urls of ${owner}.`);
     }
 
-    const session = await browserSession(provider, request.raw, reply.raw);
-    if (session.accountId) await sessions.end(session.uid);
+    const cookie = request.cookies[SESSION_COOKIE];
+    if (cookie) await sessions.end(cookie);
     // As parsed, since that is what was checked.
     return reply.redirect(returnTo ? new URL(returnTo).href : issuer.url(`${PATHS.end_session}/success`), 302);
   });

@@ -15,7 +15,7 @@ export function accessTokenStore(services: Services): Partial<Adapter> {
     if (!claims) return undefined;
     const { jti, iat, exp, aud, scope, client_id, gid, ...extra } = claims;
     const isUserinfo = currentRequest().oidc.route === 'userinfo';
-    if (isUserinfo && ![aud].flat().includes(issuer.url(PATHS.userinfo))) return undefined;
+    if (isUserinfo && !(gid && [aud].flat().includes(issuer.url(PATHS.userinfo)))) return undefined;
     return {
       kind: 'AccessToken',
       jti,
@@ -39,7 +39,7 @@ export function accessTokenStore(services: Services): Partial<Adapter> {
     },
     destroy(id) {
       const { aud, exp } = loaded(currentRequest().oidc.accessToken, 'access token');
-      return aud ? jwts.revoke(id, new Date(loaded(exp, 'expiry') * 1000)) : opaque.destroy(id);
+      return aud ? jwts.revoke({ jti: id, aud, exp: loaded(exp, 'expiry') }) : opaque.destroy(id);
     },
   };
 }

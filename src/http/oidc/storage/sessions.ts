@@ -1,6 +1,14 @@
-import Provider, { type Adapter, type AdapterPayload } from 'oidc-provider';
+import Provider, { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
 import type { Services } from '../../../core/services.ts';
-import { currentRequest, loaded, type Middleware, routeOf, signOutsAtLogin, stateOf } from '../context.ts';
+import {
+  currentRequest,
+  loaded,
+  type Middleware,
+  routeOf,
+  SESSION_COOKIE,
+  signOutsAtLogin,
+  stateOf,
+} from '../context.ts';
 
 type SessionState = AdapterPayload & { signOuts?: number };
 
@@ -10,7 +18,7 @@ export function sessionStore({ sessions }: Services): Partial<Adapter> {
       const ctx = currentRequest();
       // A dead cookie makes the provider start an empty session, which a request for a login has no use for.
       if (ctx.oidc.route === 'authorization' && !state.accountId) return;
-      await sessions.save({
+      const isLive = await sessions.save({
         id: loaded(state.uid, 'session'),
         cookie,
         isRenewed: cookie !== stateOf(ctx).session?.cookie,
@@ -19,6 +27,8 @@ export function sessionStore({ sessions }: Services): Partial<Adapter> {
         clientIds: Object.keys(state.authorizations ?? {}),
         state: { ...state, signOuts: signOutsAtLogin(ctx) },
       });
+      // The save comes after the answer is made but before it is sent, so this keeps its code or token from leaving.
+      if (!isLive && ctx.oidc.grant) throw new errors.LoginRequired('The user has just signed out');
     },
 
     async find(cookie) {
@@ -32,7 +42,7 @@ export function sessionStore({ sessions }: Services): Partial<Adapter> {
     async destroy(cookie) {
       const session = loaded(currentRequest().oidc.session, 'session');
       // Also called for the old cookie when a login renews it. The save that follows replaces that one.
-      if (session.jti === cookie) await sessions.end(session.uid);
+      if (session.jti === cookie) await sessions.end(cookie);
     },
   };
 }
@@ -47,6 +57,6 @@ export const leaveSessionCookieAlone: Middleware = async (ctx, next) => {
   const cookies = [ctx.res.getHeader('set-cookie') ?? []].flat().map(String);
   ctx.set(
     'set-cookie',
-    cookies.filter((cookie) => !cookie.startsWith(ctx.oidc.provider.cookieName('session'))),
+    cookies.filter((cookie) => !cookie.startsWith(SESSION_COOKIE)),
   );
 };
