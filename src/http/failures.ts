@@ -1,5 +1,5 @@
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
-import { MAX_BODY_BYTES } from './input.ts';
+import { BODY_TOO_LARGE } from './input.ts';
 import type { Pages } from './pages.ts';
 import { badRequest, Refusal, unexpected } from './refusal.ts';
 
@@ -11,7 +11,7 @@ declare module 'fastify' {
 }
 
 const FASTIFY_MESSAGES: Record<number, string> = {
-  413: `The body is larger than ${MAX_BODY_BYTES} bytes.`,
+  413: BODY_TOO_LARGE,
   415: 'The Content-Type must be application/x-www-form-urlencoded or application/json.',
 };
 

@@ -3,6 +3,7 @@ import { isStorable } from '../core/directory/fields.ts';
 import { badRequest, quote } from './refusal.ts';
 
 export const MAX_BODY_BYTES = 56 * 1024;
+export const BODY_TOO_LARGE = `The body is larger than ${MAX_BODY_BYTES} bytes.`;
 export const MAX_URL_LENGTH = 8 * 1024;
 const MAX_PARAMETERS = 200;
 const MAX_JSON_DEPTH = 32;
@@ -16,8 +17,7 @@ export function guardInput(server: FastifyInstance): void {
     if (url.length > MAX_URL_LENGTH) throw badRequest(`The URL is longer than ${MAX_URL_LENGTH} characters.`, 414);
     if (/[^\x21-\x7E]/.test(url)) throw badRequest('The URL holds characters that are not percent-encoded.');
     // Fastify applies its own limit only to the methods whose body it reads.
-    if (Number(headers['content-length']) > MAX_BODY_BYTES)
-      throw badRequest(`The body is larger than ${MAX_BODY_BYTES} bytes.`, 413);
+    if (Number(headers['content-length']) > MAX_BODY_BYTES) throw badRequest(BODY_TOO_LARGE, 413);
     const [path = '', ...query] = url.split('?');
     decode(path);
     parseForm(query.join('?'));

@@ -19,6 +19,11 @@ export class Issuer {
     this.isLoopback = isLoopbackHost(url.hostname);
   }
 
+  /** What an access token names in `aud` to be good at userinfo. */
+  get userinfoAudience(): string {
+    return this.url('/userinfo');
+  }
+
   path(route: string): string {
     return this.basePath + route;
   }

@@ -29,7 +29,7 @@ export function shapeAccessToken(
     typ: api.token_dialect.startsWith('rfc9068') ? 'at+jwt' : 'JWT',
     claims: {
       sub: user?.user_id ?? `${client.client_id}@clients`,
-      aud: scopes.includes('openid') ? [api.identifier, issuer.url('/userinfo')] : api.identifier,
+      aud: scopes.includes('openid') ? [api.identifier, issuer.userinfoAudience] : api.identifier,
       azp: client.client_id,
       client_id: client.client_id,
       scope: scopes.join(' '),

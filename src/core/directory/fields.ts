@@ -64,7 +64,6 @@ function isStorableJson(value: unknown, depth: number): boolean {
 }
 
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
-export type Metadata = Record<string, Json>;
 
 export const metadata = z
   .record(z.string(), z.custom<Json>())

@@ -73,7 +73,7 @@ export class IssuedJwts {
   async #keyFor(header: JWSHeaderParameters, token: string): Promise<CryptoKey | Uint8Array> {
     if (header.alg !== 'HS256') return this.#keySet(header);
     const [audience, ...others] = [decodeJwt(token).aud].flat();
-    const isForOneApi = typeof audience === 'string' && others.every((other) => other === this.issuer.url('/userinfo'));
+    const isForOneApi = typeof audience === 'string' && others.every((other) => other === this.issuer.userinfoAudience);
     const api = isForOneApi ? await this.catalog.api(audience) : undefined;
     const secret = api && signingSecret(this.vault, api);
     if (!secret) throw new errors.JWKSNoMatchingKey();

@@ -7,12 +7,12 @@ import {
   type ResponseType,
 } from 'oidc-provider';
 import { consentRule, scopesToGrant } from '../../core/access/consent.ts';
-import { type AccessDecision, decideAccess } from '../../core/access/decide.ts';
+import type { AccessDecision } from '../../core/access/decide.ts';
 import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
 import type { Services } from '../../core/services.ts';
 import { sidFor } from '../../core/sessions/sid.ts';
 import { loginUrl } from '../login/urls.ts';
-import { clientOf, loaded, parameter, splitScope, stateOf } from './context.ts';
+import { clientOf, decideForUser, loaded, parameter, splitScope, stateOf } from './context.ts';
 import { IMPLIED_OPENID } from './dialect/requests.ts';
 import { grantModel, noteClientInSession } from './internals.ts';
 import { grantPayload } from './storage/grants.ts';
@@ -61,9 +61,7 @@ function recheckClient(ctx: KoaContextWithOIDC): void {
 }
 
 function decide(ctx: KoaContextWithOIDC): AccessDecision {
-  const { api, user } = stateOf(ctx);
-  const subject = { user: loaded(user, 'user') };
-  return decideAccess({ client: clientOf(ctx), api, subject, scopes: splitScope(parameter(ctx, 'scope')) });
+  return decideForUser(ctx, splitScope(parameter(ctx, 'scope')));
 }
 
 /** Opens a new grant, or returns nothing while consent is outstanding. */

@@ -1,4 +1,5 @@
 import Provider, { type KoaContextWithOIDC, type Client as ProviderClient } from 'oidc-provider';
+import { type AccessDecision, type AccessRequest, decideAccess } from '../../core/access/decide.ts';
 import type { Api } from '../../core/directory/api-schema.ts';
 import type { Client } from '../../core/directory/client-schema.ts';
 import type { User } from '../../core/directory/user-schema.ts';
@@ -35,6 +36,12 @@ export function loaded<Value>(value: Value | undefined, what: string): Value {
 
 export function clientOf(ctx: KoaContextWithOIDC): Client {
   return settingsOf(loaded(ctx.oidc.client, 'client'));
+}
+
+/** The access decision for this request's client, API and user. */
+export function decideForUser(ctx: KoaContextWithOIDC, scopes: AccessRequest['scopes']): AccessDecision {
+  const { api, user } = stateOf(ctx);
+  return decideAccess({ client: clientOf(ctx), api, subject: { user: loaded(user, 'user') }, scopes });
 }
 
 /** The user's `sign_outs` at the login that this browser request rests on: the one just made, or its session's. */

@@ -60,8 +60,7 @@ export function answerFailures(provider: Provider, pages: Pages, { log, issuer }
 
     const route = routeOf(ctx);
     if (error instanceof errors.OIDCProviderError && error.expose) {
-      const out = { error: error.error, error_description: error.error_description };
-      const description = describe(ctx, out, error);
+      const description = describe(ctx, error);
       const client_id = ctx.oidc.client?.clientId;
       log.info({ route, client_id, error: error.error, description, detail: error.error_detail }, 'refused a request');
       const wayOn = wayOnFromStalePage(ctx, error);
@@ -70,7 +69,7 @@ export function answerFailures(provider: Provider, pages: Pages, { log, issuer }
         return ctx.redirect(issuer.url(wayOn));
       }
       // Anything else is an error on its way back to the app's callback.
-      if (typeof ctx.body === 'object' && ctx.body) send(ctx, { ...out, error_description: description });
+      if (typeof ctx.body === 'object' && ctx.body) send(ctx, { error: error.error, error_description: description });
       return;
     }
 

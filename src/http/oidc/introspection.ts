@@ -2,7 +2,7 @@ import type { AccessToken, ClientCredentials, KoaContextWithOIDC, RefreshToken }
 import { decideAccess, type Subject } from '../../core/access/decide.ts';
 import { roleNames } from '../../core/access/identity.ts';
 import { grantObstacle } from '../../core/directory/client-rules.ts';
-import type { Client } from '../../core/directory/client-schema.ts';
+import { type Client, isPublic } from '../../core/directory/client-schema.ts';
 import type { Services } from '../../core/services.ts';
 import { epochSeconds } from '../../platform/time.ts';
 import { clientOf, splitScope, stateOf } from './context.ts';
@@ -20,9 +20,7 @@ export function concernsCaller(ctx: KoaContextWithOIDC, token: Token): boolean {
   const caller = clientOf(ctx);
   if (token.clientId === caller.client_id) return true;
   return (
-    token.kind !== 'RefreshToken' &&
-    caller.secret_hash !== null &&
-    caller.resource_server_identifier === audienceOf(ctx, token)
+    token.kind !== 'RefreshToken' && !isPublic(caller) && caller.resource_server_identifier === audienceOf(ctx, token)
   );
 }
 
@@ -37,7 +35,6 @@ export async function reassess(services: Services, ctx: KoaContextWithOIDC, toke
   if (!subject) return false;
 
   const decision = decideAccess({ client, api, subject, scopes: splitScope(token.scope) });
-  if ('clientGrant' in subject && (!subject.clientGrant || grantObstacle(client, 'client_credentials'))) return false;
   if (token.kind === 'RefreshToken' && !decision.scopes.includes('offline_access')) return false;
 
   token.scope = decision.scopes.join(' ');
@@ -51,6 +48,7 @@ export async function reassess(services: Services, ctx: KoaContextWithOIDC, toke
   return true;
 }
 
+/** Undefined for a user or a machine that would get no token today. */
 async function subjectOf(
   { signIn, catalog }: Services,
   client: Client,
@@ -58,7 +56,8 @@ async function subjectOf(
   audience: string,
 ): Promise<Subject | undefined> {
   if (token.kind === 'ClientCredentials' || !token.accountId) {
-    return { clientGrant: (await catalog.clientGrants(client.client_id)).get(audience) };
+    const clientGrant = (await catalog.clientGrants(client.client_id)).get(audience);
+    return clientGrant && !grantObstacle(client, 'client_credentials') ? { clientGrant } : undefined;
   }
   const admission = await signIn.admit(token.accountId);
   return 'user' in admission ? admission : undefined;

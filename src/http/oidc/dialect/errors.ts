@@ -1,4 +1,4 @@
-import { type ErrorOut, errors, type KoaContextWithOIDC } from 'oidc-provider';
+import { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import type { AccessDecision } from '../../../core/access/decide.ts';
 import { grantObstacle } from '../../../core/directory/client-rules.ts';
 import type { Client } from '../../../core/directory/client-schema.ts';
@@ -8,7 +8,7 @@ import { isWebMessage, parameter, settingsOf } from '../context.ts';
 
 // Codes and statuses are RFC 6749's. The descriptions start with Auth0's words, on which its SDKs and apps match.
 
-export function invalidGrant(description: string): errors.OIDCProviderError {
+function invalidGrant(description: string): errors.OIDCProviderError {
   return new errors.CustomOIDCProviderError('invalid_grant', description);
 }
 
@@ -45,16 +45,20 @@ export function machineError(
   );
 }
 
+export function unknownClient(clientId: string): string {
+  return `Unknown client: no client has the client_id ${quote(clientId)}.`;
+}
+
 export function grantNotAllowed(client: Client, grantType: string): string {
   return `Grant type ${quote(grantType)} not allowed for the client: ${grantObstacle(client, grantType)}.`;
 }
 
 /** Replaces the provider's general descriptions with ones that name the cause, or the setting to mend. */
-export function describe(ctx: KoaContextWithOIDC, out: ErrorOut, error: errors.OIDCProviderError): string {
+export function describe(ctx: KoaContextWithOIDC, error: errors.OIDCProviderError): string {
   const client = ctx.oidc.client && settingsOf(ctx.oidc.client);
   const grantType = parameter(ctx, 'grant_type');
   const given = (name: string): string => quote(parameter(ctx, name) ?? '');
-  const { error_description: original = out.error } = out;
+  const original = error.error_description ?? error.error;
 
   if (error instanceof errors.InvalidGrant) {
     if (grantType === 'refresh_token') return 'Unknown or invalid refresh token.';
@@ -64,7 +68,7 @@ export function describe(ctx: KoaContextWithOIDC, out: ErrorOut, error: errors.O
     return 'Invalid authorization code';
   }
   if (error instanceof errors.InvalidClient && original === 'client is invalid') {
-    return `Unknown client: no client has the client_id ${given('client_id')}.`;
+    return unknownClient(parameter(ctx, 'client_id') ?? '');
   }
   if (!client) return original;
 

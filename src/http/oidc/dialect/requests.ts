@@ -42,7 +42,7 @@ export function translateRequest(path: string, parameters: URLSearchParams, issu
 function translateAudience(parameters: URLSearchParams, issuer: Issuer): void {
   const named = new Set([...parameters.getAll('audience'), ...parameters.getAll('resource')]);
   // Auth0's older samples name userinfo as the audience, which is the same as naming none.
-  named.delete(issuer.url(PATHS.userinfo));
+  named.delete(issuer.userinfoAudience);
   if (named.size > 1)
     throw new Refusal(400, 'invalid_target', 'audience and resource name different APIs. Send one of them.');
 

@@ -5,6 +5,7 @@ import { textField } from '../../input.ts';
 import { badRequest, quote } from '../../refusal.ts';
 import { SESSION_COOKIE } from '../context.ts';
 import { PATHS } from '../endpoints.ts';
+import { unknownClient } from './errors.ts';
 
 /** Auth0's own logout, which asks the user no question. */
 export function addV2Logout(
@@ -15,7 +16,7 @@ export function addV2Logout(
   server.get('/v2/logout', { config: { answers: 'page' } }, async (request, reply) => {
     const clientId = textField(request.query, 'client_id');
     const client = clientId ? await catalog.client(clientId) : undefined;
-    if (clientId && !client) throw badRequest(`Unknown client: no client has the client_id ${quote(clientId)}.`);
+    if (clientId && !client) throw badRequest(unknownClient(clientId));
 
     const allowed = (client ?? (await catalog.tenantSettings())).allowed_logout_urls;
     const returnTo = textField(request.query, 'returnTo') || (client && allowed.find((url) => !url.includes('*')));

@@ -1,7 +1,6 @@
 import type Provider from 'oidc-provider';
 import { errors, type TokenEndpointGrantContext } from 'oidc-provider';
 import { scopesToGrant } from '../../../core/access/consent.ts';
-import { decideAccess } from '../../../core/access/decide.ts';
 import { identityClaims } from '../../../core/access/identity.ts';
 import { isPublic } from '../../../core/directory/client-schema.ts';
 import { DEFAULT_CONNECTION } from '../../../core/directory/tenant-settings.ts';
@@ -9,7 +8,7 @@ import type { Services } from '../../../core/services.ts';
 import { epochSeconds } from '../../../platform/time.ts';
 import { quote } from '../../refusal.ts';
 import { defaultResource, resourceServer } from '../access-tokens.ts';
-import { clientOf, parameter, splitScope, stateOf } from '../context.ts';
+import { clientOf, decideForUser, parameter, splitScope, stateOf } from '../context.ts';
 import { signInError } from '../dialect/errors.ts';
 import { issueIdToken } from '../internals.ts';
 
@@ -37,14 +36,12 @@ async function passwordGrant(services: Services, ctx: TokenEndpointGrantContext)
   const outcome = await services.signIn.withPassword(client, attempt);
   if ('refused' in outcome) throw signInError(ctx, outcome);
   const { user, methods: amr } = outcome;
-  const { api } = Object.assign(stateOf(ctx), { user });
+  stateOf(ctx).user = user;
+  const { api } = stateOf(ctx);
 
   // As at Auth0, naming no scope asks for all of the API's.
   const asked = splitScope(parameter(ctx, 'scope') ?? (api ? undefined : 'openid'));
-  const scopes = scopesToGrant(
-    decideAccess({ client, api, subject: { user }, scopes: asked.length > 0 ? asked : 'all' }),
-    api,
-  );
+  const scopes = scopesToGrant(decideForUser(ctx, asked.length > 0 ? asked : 'all'), api);
   const grant = await services.grants.open({ clientId: client.client_id, user, api, scopes });
 
   const authTime = epochSeconds();

@@ -1,8 +1,7 @@
 import { type Configuration, errors, type KoaContextWithOIDC } from 'oidc-provider';
-import { decideAccess } from '../../../core/access/decide.ts';
 import { refreshPolicy } from '../../../core/directory/client-schema.ts';
 import type { Services } from '../../../core/services.ts';
-import { clientOf, loaded, type Middleware, parameter, stateOf } from '../context.ts';
+import { clientOf, decideForUser, loaded, type Middleware, parameter, stateOf } from '../context.ts';
 
 /**
  * The provider checks the request and makes the tokens, but its rotation has no leeway and no idle limit for a token
@@ -31,7 +30,5 @@ export const answerWithNextRefreshToken: Middleware = async (ctx, next) => {
 };
 
 function mayRefresh(ctx: KoaContextWithOIDC): boolean {
-  const { api, user } = stateOf(ctx);
-  const subject = { user: loaded(user, 'user') };
-  return decideAccess({ client: clientOf(ctx), api, subject, scopes: ['offline_access'] }).scopes.length === 1;
+  return decideForUser(ctx, ['offline_access']).scopes.length === 1;
 }

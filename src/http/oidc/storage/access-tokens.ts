@@ -1,7 +1,6 @@
 import type { Adapter, AdapterPayload } from 'oidc-provider';
 import type { Services } from '../../../core/services.ts';
 import { currentRequest, loaded } from '../context.ts';
-import { PATHS } from '../endpoints.ts';
 import { revealJwt } from '../internals.ts';
 import { artifactStore } from './artifacts.ts';
 
@@ -15,7 +14,7 @@ export function accessTokenStore(services: Services): Partial<Adapter> {
     if (!claims) return undefined;
     const { jti, iat, exp, aud, scope, client_id, gid, ...extra } = claims;
     const isUserinfo = currentRequest().oidc.route === 'userinfo';
-    if (isUserinfo && !(gid && [aud].flat().includes(issuer.url(PATHS.userinfo)))) return undefined;
+    if (isUserinfo && !(gid && [aud].flat().includes(issuer.userinfoAudience))) return undefined;
     return {
       kind: 'AccessToken',
       jti,
