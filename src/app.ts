@@ -1,4 +1,5 @@
 import type { FastifyInstance } from 'fastify';
+import { EventBatch } from './core/audit/event-batch.ts';
 import { Catalog } from './core/directory/catalog.ts';
 import { Directory } from './core/directory/directory.ts';
 import { loadSigningKeys } from './core/keys/signing-keys.ts';
@@ -13,7 +14,6 @@ import { PasswordFactor } from './core/signin/password-factor.ts';
 import { Passwords } from './core/signin/passwords.ts';
 import { SignInPipeline } from './core/signin/pipeline.ts';
 import { Throttle } from './core/signin/throttle.ts';
-import { buildServer } from './http/server.ts';
 import { sweep } from './platform/database/sweeper.ts';
 import type { Logger } from './platform/logger.ts';
 import { Outbound } from './platform/outbound.ts';
@@ -29,37 +29,57 @@ export interface App {
 }
 
 /** The composition root: builds every service once. Disposing of `cleanup` stops it all, in reverse order. */
-export async function createApp(settings: Settings, log: Logger, cleanup: AsyncDisposableStack): Promise<App> {
+export async function createServices(
+  settings: Settings,
+  log: Logger,
+  cleanup: AsyncDisposableStack,
+): Promise<Services> {
   const { issuer } = settings;
-  const tls = await readTlsFiles(settings);
-  const { db, vault } = await openStorage(settings, log, cleanup);
+  const storage = await openStorage(settings, log, cleanup);
+  const { db, vault } = storage;
   const keys = await loadSigningKeys(db, vault);
   const catalog = new Catalog(db);
   const passwords = new Passwords(Number(settings.environment.UV_THREADPOOL_SIZE) || 4);
   const grants = new Grants(db);
   const outbound = new Outbound(settings.OUTBOUND_ALLOW);
   const logoutNotices = new LogoutNotices({ db, vault, issuer, catalog, keys, outbound, log });
+  const throttle = new Throttle(db, vault);
+  const events = new EventBatch(db);
+  cleanup.defer(() => events.write().catch((err: unknown) => log.warn({ err }, 'could not write the last events')));
 
-  const services: Services = {
+  return {
+    ...storage,
     issuer,
     log,
-    db,
-    vault,
     keys,
     catalog,
     passwords,
+    throttle,
+    events,
+    outbound,
     grants,
     logoutNotices,
     directory: new Directory(db, vault, catalog),
-    signIn: new SignInPipeline(db, new PasswordFactor(db, passwords, new Throttle(db, vault))),
+    signIn: new SignInPipeline(db, new PasswordFactor(db, passwords, throttle), events),
     sessions: new BrowserSessions(db, vault, logoutNotices),
     refreshTokens: new RefreshTokens(db, vault, grants),
     jwts: new IssuedJwts(db, issuer, vault, catalog, keys),
     consents: new Consents(db),
   };
+}
+
+/** The services, the work that they do in the background, and the HTTP server. */
+export async function createApp(settings: Settings, log: Logger, cleanup: AsyncDisposableStack): Promise<App> {
+  const tls = await readTlsFiles(settings);
+  const services = await createServices(settings, log, cleanup);
+  const { db, events, logoutNotices } = services;
 
   cleanup.use(repeat('sweep expired rows', 60_000, log, (stop) => sweep(db, stop)));
   cleanup.use(repeat('send logout notices', 2000, log, (stop) => logoutNotices.deliver({ stop })));
+  cleanup.use(repeat('write events to the log', 1000, log, () => events.write()));
+
+  // Imported only here, so that a command that needs no server starts without it.
+  const { buildServer } = await import('./http/server.ts');
   const server = await buildServer(services, { trustedProxies: settings.TRUST_PROXY, tls });
   cleanup.defer(() => server.close());
   return { services, server };

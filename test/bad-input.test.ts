@@ -22,7 +22,8 @@ function allRoutes() {
     return (methods?.split(', ') ?? []).map((method) => [method, parents.join('').replace(':uid', 'some-id')]);
   });
 }
-const ROUTES = allRoutes();
+// The Management API has other limits and needs a token: see management/guard.test.ts.
+const ROUTES = allRoutes().filter(([, path]) => !path.startsWith('/api/v2'));
 
 /** Sends exactly these bytes, which fetch would correct or refuse. */
 async function send(method, target, body = '', headers = {}) {

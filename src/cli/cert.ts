@@ -3,11 +3,12 @@ import { mkdir, rm, writeFile } from 'node:fs/promises';
 import { isIP } from 'node:net';
 import { join, resolve } from 'node:path';
 import { domainToASCII } from 'node:url';
+import type { Command } from 'commander';
 import { makeLocalCertificate } from '../platform/certificates.ts';
 import { errorMessage, OperatorError } from '../platform/errors.ts';
 import { loadEnvironment, parseSettings } from '../platform/settings.ts';
 
-export interface CertOptions {
+interface CertOptions {
   out?: string;
   force?: boolean;
   json?: boolean;
@@ -15,7 +16,16 @@ export interface CertOptions {
 
 type Files = Record<'authority' | 'certificate' | 'key', string>;
 
-export async function cert(extraHosts: string[], { out, force, json }: CertOptions): Promise<void> {
+export function define(command: Command): void {
+  command
+    .argument('[hosts...]', "names to cover besides localhost and the issuer's")
+    .option('--out <folder>', 'where to write it (default: DATA_DIR/tls)')
+    .option('--force', 'replace one that exists')
+    .option('--json', 'print the paths as JSON')
+    .action(cert);
+}
+
+async function cert(extraHosts: string[], { out, force, json }: CertOptions): Promise<void> {
   const settings = parseSettings(await loadEnvironment());
   const named = ['localhost', '127.0.0.1', '::1', new URL(settings.issuer.id).hostname, ...extraHosts];
   const hosts = [...new Set(named.map(certificateName))];

@@ -1,9 +1,11 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import type { Command } from 'commander';
 import { type App, createApp } from '../app.ts';
 import { type Provisioned, planProvisioning, provision } from '../core/transfer/provision.ts';
 import { errorCode, errorMessage, OperatorError } from '../platform/errors.ts';
 import { createLogger, type Logger } from '../platform/logger.ts';
+import { packagePath } from '../platform/package-root.ts';
 import { loadEnvironment, parseSettings, type Settings } from '../platform/settings.ts';
 import { welcome } from './welcome.ts';
 
@@ -15,8 +17,17 @@ function giveUp(): never {
   process.exit(1);
 }
 
+export function define(command: Command): void {
+  command
+    .addHelpText(
+      'after',
+      `\nSettings come from the environment or from .env. They are listed in\n${packagePath('.env.example')}`,
+    )
+    .action(start);
+}
+
 /** Serves until a signal comes, then finishes the requests in flight and returns. */
-export async function start(): Promise<void> {
+async function start(): Promise<void> {
   // The handlers stay, because one Ctrl-C arrives several times: from the terminal, from npm and from the launcher.
   const stopped = new Promise<string>((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);

@@ -1,6 +1,8 @@
 import type { Issuer } from '../platform/issuer.ts';
 import type { Logger } from '../platform/logger.ts';
+import type { Outbound } from '../platform/outbound.ts';
 import type { Storage } from '../platform/storage.ts';
+import type { EventBatch } from './audit/event-batch.ts';
 import type { Catalog } from './directory/catalog.ts';
 import type { Directory } from './directory/directory.ts';
 import type { SigningKeys } from './keys/signing-keys.ts';
@@ -12,6 +14,7 @@ import type { LogoutNotices } from './sessions/logout-notices.ts';
 import type { RefreshTokens } from './sessions/refresh-tokens.ts';
 import type { Passwords } from './signin/passwords.ts';
 import type { SignInPipeline } from './signin/pipeline.ts';
+import type { Throttle } from './signin/throttle.ts';
 
 /** What `app.ts` builds once and hands to the outer layers. */
 export interface Services extends Storage {
@@ -21,6 +24,9 @@ export interface Services extends Storage {
   directory: Directory;
   keys: SigningKeys;
   passwords: Passwords;
+  throttle: Throttle;
+  events: EventBatch;
+  outbound: Outbound;
   signIn: SignInPipeline;
   sessions: BrowserSessions;
   logoutNotices: LogoutNotices;

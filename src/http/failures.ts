@@ -1,5 +1,5 @@
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
-import { BODY_TOO_LARGE } from './input.ts';
+import { bodyTooLarge } from './input.ts';
 import type { Pages } from './pages.ts';
 import { badRequest, Refusal, unexpected } from './refusal.ts';
 
@@ -10,14 +10,9 @@ declare module 'fastify' {
   }
 }
 
-const FASTIFY_MESSAGES: Record<number, string> = {
-  413: BODY_TOO_LARGE,
-  415: 'The Content-Type must be application/x-www-form-urlencoded or application/json.',
-};
-
 /** Answers any error that a route, a parser or Fastify itself throws. */
 export function sendFailure(pages: Pages, error: Error, request: FastifyRequest, reply: FastifyReply): FastifyReply {
-  const refusal = asRefusal(error);
+  const refusal = asRefusal(error, request, 'application/x-www-form-urlencoded or application/json');
   if (refusal.status >= 500) request.log.error({ err: error, route: request.routeOptions.url }, 'a request failed');
 
   reply.code(refusal.status).headers(refusal.headers);
@@ -32,10 +27,15 @@ export function sendFailure(pages: Pages, error: Error, request: FastifyRequest,
   return reply.header('access-control-allow-origin', '*').send(refusal.body);
 }
 
-function asRefusal(error: Error): Refusal {
+/** @param bodyTypes What the route would have taken, for a 415. */
+export function asRefusal(error: Error, request: FastifyRequest, bodyTypes: string): Refusal {
   if (error instanceof Refusal) return error;
   const { statusCode = 500 } = error as FastifyError;
+  const messages: Record<number, string> = {
+    413: bodyTooLarge(request),
+    415: `The Content-Type must be ${bodyTypes}.`,
+  };
   return statusCode < 500
-    ? badRequest(FASTIFY_MESSAGES[statusCode] ?? 'The request is malformed.', statusCode)
+    ? badRequest(messages[statusCode] ?? 'The request is malformed.', statusCode)
     : unexpected(error);
 }

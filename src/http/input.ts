@@ -3,7 +3,6 @@ import { isStorable } from '../core/directory/fields.ts';
 import { badRequest, quote } from './refusal.ts';
 
 export const MAX_BODY_BYTES = 56 * 1024;
-export const BODY_TOO_LARGE = `The body is larger than ${MAX_BODY_BYTES} bytes.`;
 export const MAX_URL_LENGTH = 8 * 1024;
 const MAX_PARAMETERS = 200;
 const MAX_JSON_DEPTH = 32;
@@ -11,23 +10,37 @@ const CHARSETS = ['utf-8', 'utf8', 'us-ascii', 'iso-8859-1'];
 
 export type Fields = Record<string, unknown>;
 
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    /** Query parameters that may be sent more than once. */
+    repeatable?: string[];
+  }
+}
+
+export function bodyTooLarge({ routeOptions }: FastifyRequest): string {
+  return `The body is larger than ${routeOptions.bodyLimit ?? MAX_BODY_BYTES} bytes.`;
+}
+
 /** Refuses malformed input before any route sees it, so that no route has to think of NUL bytes or repeated names. */
 export function guardInput(server: FastifyInstance): void {
-  server.addHook('onRequest', async ({ url, headers }) => {
+  server.addHook('onRequest', async (request) => {
+    const { url, headers, routeOptions } = request;
     if (url.length > MAX_URL_LENGTH) throw badRequest(`The URL is longer than ${MAX_URL_LENGTH} characters.`, 414);
     if (/[^\x21-\x7E]/.test(url)) throw badRequest('The URL holds characters that are not percent-encoded.');
     // Fastify applies its own limit only to the methods whose body it reads.
-    if (Number(headers['content-length']) > MAX_BODY_BYTES) throw badRequest(BODY_TOO_LARGE, 413);
+    if (Number(headers['content-length']) > (routeOptions.bodyLimit ?? MAX_BODY_BYTES))
+      throw badRequest(bodyTooLarge(request), 413);
     const [path = '', ...query] = url.split('?');
     decode(path);
-    parseForm(query.join('?'));
+    parseForm(query.join('?'), routeOptions.config?.repeatable);
   });
+  readBodies(server, { 'application/x-www-form-urlencoded': parseForm, 'application/json': parseJsonObject });
+}
 
+/** Makes these the only types of body that the routes of `server` take. */
+export function readBodies(server: FastifyInstance, parsers: Record<string, (text: string) => unknown>): void {
   server.removeAllContentTypeParsers();
-  for (const [type, parse] of [
-    ['application/x-www-form-urlencoded', parseForm],
-    ['application/json', parseJson],
-  ] as const) {
+  for (const [type, parse] of Object.entries(parsers)) {
     server.addContentTypeParser(type, { parseAs: 'buffer' }, async (request: FastifyRequest, body: Buffer) =>
       parse(bodyText(request, body)),
     );
@@ -65,27 +78,32 @@ function refuseRepeat(names: { has(name: string): boolean }, name: string): void
 }
 
 /** Unlike URLSearchParams, which turns whatever it cannot read into something else. */
-function parseForm(text: string): Fields {
+function parseForm(text: string, repeatable: string[] = []): Fields {
   const pairs = text.split('&').filter(Boolean);
   if (pairs.length > MAX_PARAMETERS) throw badRequest(`The request has more than ${MAX_PARAMETERS} parameters.`);
   const fields = new Map<string, string>();
   for (const pair of pairs) {
     const [name = '', ...value] = pair.split('=').map(decode);
-    refuseRepeat(fields, name);
+    if (!repeatable.includes(name)) refuseRepeat(fields, name);
     fields.set(name, value.join('='));
   }
   return Object.fromEntries(fields);
 }
 
-function parseJson(text: string): Fields {
+function parseJsonObject(text: string): Fields {
+  const value = parseJson(text);
+  if (typeof value !== 'object' || value === null || Array.isArray(value))
+    throw badRequest('The body must be a JSON object.');
+  return value as Fields;
+}
+
+export function parseJson(text: string): unknown {
   let value: unknown;
   try {
     value = JSON.parse(text || '{}');
   } catch {
     throw badRequest('The body is not valid JSON.');
   }
-  if (typeof value !== 'object' || value === null || Array.isArray(value))
-    throw badRequest('The body must be a JSON object.');
 
   // JSON.parse lets the last of two equal keys win, so the text, now known to be valid, is read once more.
   const open: Set<string>[] = [];
@@ -102,7 +120,7 @@ function parseJson(text: string): Fields {
       throw badRequest(`The body is nested more than ${MAX_JSON_DEPTH} levels deep.`);
     }
   }
-  return value as Fields;
+  return value;
 }
 
 /** A field of a query or body that must be text if it is there. JSON's null counts as absent: some SDKs send it. */

@@ -6,8 +6,9 @@ import { DRAIN_MS, drainOnClose } from './drain.ts';
 import { sendFailure } from './failures.ts';
 import { addSecurityHeaders } from './headers.ts';
 import { addHealthRoutes } from './health.ts';
-import { guardInput, MAX_BODY_BYTES } from './input.ts';
+import { guardInput, MAX_BODY_BYTES, MAX_URL_LENGTH } from './input.ts';
 import { addLoginRoutes } from './login/routes.ts';
+import { addManagementApi } from './management/plugin.ts';
 import { addV2Logout } from './oidc/dialect/v2-logout.ts';
 import { createProvider } from './oidc/provider.ts';
 import { addProtocolRoutes } from './oidc/routes.ts';
@@ -36,7 +37,7 @@ export async function buildServer(
     requestTimeout: 30_000,
     pluginTimeout: 2 * DRAIN_MS,
     forceCloseConnections: true,
-    routerOptions: { ignoreTrailingSlash: true },
+    routerOptions: { ignoreTrailingSlash: true, maxParamLength: MAX_URL_LENGTH },
     rewriteUrl: (request) => routeUrl(issuer, request.url ?? '/'),
     frameworkErrors: (error, request, reply) => sendFailure(pages, error, request, reply),
   });
@@ -61,6 +62,7 @@ export async function buildServer(
   addProtocolRoutes(server, provider, issuer);
   addV2Logout(server, services);
   addLoginRoutes(server, { services, provider, pages });
+  await addManagementApi(server, services);
   addHealthRoutes(server, db);
   pages.addAssetRoutes(server);
   server.get('/', (_request, reply) =>

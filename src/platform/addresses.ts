@@ -1,16 +1,27 @@
 import ipaddr from 'ipaddr.js';
 
+const MAX_ADDRESS_LENGTH = 100;
+
 export function isLoopbackHost(hostname: string): boolean {
   const host = hostname.replace(/^\[|\]$/g, '');
   if (host === 'localhost' || host.endsWith('.localhost')) return true;
   return ipaddr.isValid(host) && ipaddr.process(host).range() === 'loopback';
 }
 
-/** What one party controls: an IPv4 address, or the /64 around an IPv6 address. Some proxies append a port. */
-export function networkOf(address: string): string {
+/** Some proxies append a port. */
+function parseAddress(address: string): ipaddr.IPv4 | ipaddr.IPv6 | undefined {
   const bare = address.replace(/^\[(.+)\](:\d+)?$/, '$1').replace(/^([\d.]+):\d+$/, '$1');
-  if (!ipaddr.isValid(bare)) return 'unknown';
-  const parsed = ipaddr.process(bare);
-  if (parsed instanceof ipaddr.IPv4) return parsed.toString();
+  return bare.length <= MAX_ADDRESS_LENGTH && ipaddr.isValid(bare) ? ipaddr.process(bare) : undefined;
+}
+
+/** An address in its one usual spelling, for the log. */
+export function plainAddress(address: string): string {
+  return parseAddress(address)?.toString() ?? 'unknown';
+}
+
+/** What one party controls: an IPv4 address, or the /64 around an IPv6 address. */
+export function networkOf(address: string): string {
+  const parsed = parseAddress(address);
+  if (!(parsed instanceof ipaddr.IPv6)) return parsed?.toString() ?? 'unknown';
   return `${new ipaddr.IPv6([...parsed.parts.slice(0, 4), 0, 0, 0, 0])}/64`;
 }

@@ -29,8 +29,12 @@ export class Outbound {
     });
   }
 
-  /** Resolves to the status. A redirect is not followed, and the body of the answer is not read. */
   postForm(target: string, fields: Record<string, string>): Promise<number> {
+    return this.post(target, { 'content-type': 'application/x-www-form-urlencoded' }, `${new URLSearchParams(fields)}`);
+  }
+
+  /** Resolves to the status. A redirect is not followed, and the body of the answer is not read. */
+  post(target: string, headers: Record<string, string>, body: string, timeoutMs = TIMEOUT_MS): Promise<number> {
     const url = new URL(target);
     const refusal = new Error(`${url.host} is not a public address; add it to OUTBOUND_ALLOW`);
     // The addresses are checked on their way to the socket, so a name cannot change between the check and the call.
@@ -45,11 +49,11 @@ export class Outbound {
       if (isIP(literal) && !this.mayCall(url, literal)) throw refusal;
       const options = {
         method: 'POST',
-        headers: { 'content-type': 'application/x-www-form-urlencoded', 'user-agent': 'Keystead' },
+        headers: { 'user-agent': 'Keystead', ...headers },
         agent: false,
         autoSelectFamily: true,
         lookup: guardedLookup,
-        signal: AbortSignal.timeout(TIMEOUT_MS),
+        signal: AbortSignal.timeout(timeoutMs),
       };
       (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, options, (response) =>
         resolve(response.destroy().statusCode ?? 0),
@@ -57,7 +61,7 @@ export class Outbound {
         .on('error', reject)
         // An answer that switches protocols brings neither a response nor an error.
         .on('close', () => reject(new Error('the connection closed without an answer')))
-        .end(new URLSearchParams(fields).toString());
+        .end(body);
     });
   }
 }

@@ -16,7 +16,7 @@ class Keystead extends Caller {
   cleanup = new AsyncDisposableStack();
 
   change(work) {
-    return this.services.directory.change('a test', work);
+    return this.services.directory.change({ name: 'a test' }, work);
   }
 
   /** A user of the test's own, with the usual password. */

@@ -55,3 +55,12 @@ export async function startServer(env, options) {
     throw error;
   });
 }
+
+/** Runs a command of the built `keystead` to its end. `json` is its output parsed, if it was asked for that. */
+export async function runCommand(args, env = {}, { input, ...options } = {}) {
+  const command = await spawnServer(env, { command: [process.execPath, LAUNCHER, ...args], ...options });
+  command.child.stdin.end(input);
+  const status = await command.exited;
+  const { stdout, stderr } = command;
+  return { status, stdout, stderr, json: args.includes('--json') && stdout ? JSON.parse(stdout) : undefined };
+}

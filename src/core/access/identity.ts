@@ -1,5 +1,5 @@
 import { epochSeconds } from '../../platform/time.ts';
-import type { User } from '../directory/user-schema.ts';
+import { loginName, type Profile, type User } from '../directory/user-schema.ts';
 
 /** The scopes that are about the login, not about an API: what each releases, and how the consent page says so. */
 export const IDENTITY_SCOPES: ReadonlyMap<string, { claims: string[]; description: string }> = new Map([
@@ -7,7 +7,7 @@ export const IDENTITY_SCOPES: ReadonlyMap<string, { claims: string[]; descriptio
   [
     'profile',
     {
-      claims: ['name', 'given_name', 'family_name', 'nickname', 'picture', 'updated_at'],
+      claims: ['name', 'given_name', 'family_name', 'nickname', 'preferred_username', 'picture', 'updated_at'],
       description: 'See your name and picture',
     },
   ],
@@ -21,19 +21,22 @@ export function roleNames(user: User): string[] {
   return user.roles.map((role) => role.name).sort();
 }
 
+/** Apps written for Auth0 rely on these two being present. */
+export function displayNames(user: Profile): { name: string; nickname: string } {
+  return { name: user.name || loginName(user), nickname: user.nickname || loginName(user).replace(/@[^@]*$/, '') };
+}
+
 /** Every claim about a user. A token or userinfo shows those that its scopes release. */
 export function identityClaims(user: User): { sub: string } & Record<string, unknown> {
   return {
     sub: user.user_id,
-    // Apps written for Auth0 rely on these two being present.
-    name: user.name || user.email,
-    nickname: user.nickname || user.email.slice(0, user.email.lastIndexOf('@')),
+    ...displayNames(user),
+    preferred_username: user.username ?? undefined,
     given_name: user.given_name || undefined,
     family_name: user.family_name || undefined,
     picture: user.picture ?? undefined,
     updated_at: epochSeconds(user.updated_at),
-    email: user.email,
-    email_verified: user.email_verified,
+    ...(user.email && { email: user.email, email_verified: user.email_verified }),
     ...(user.phone_number && { phone_number: user.phone_number, phone_number_verified: user.phone_verified }),
     roles: roleNames(user),
   };

@@ -62,3 +62,14 @@ export const API_DEFAULTS: Omit<ApiSettings, 'identifier' | 'name'> = {
   include_okta_claims: false,
   skip_consent_for_verifiable_first_party_clients: true,
 };
+
+/** An API as its owner wrote it, without what Keystead keeps for itself. */
+export function apiSettings(api: Api): ApiSettings & { scopes: Permission[] } {
+  const { id: _id, is_system: _system, sealed_secret: _secret, permissions, ...settings } = api;
+  const scopes = [...permissions.values()].map(({ value, description, require_mfa }) => ({
+    value,
+    description,
+    require_mfa,
+  }));
+  return { ...settings, scopes };
+}

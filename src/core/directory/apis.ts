@@ -1,17 +1,40 @@
 import type { Queries } from '../../platform/database/connect.ts';
+import type { Prisma } from '../../platform/database/generated/client.ts';
 import { randomId, randomSecret } from '../../platform/random.ts';
 import type { Vault } from '../../platform/vault.ts';
-import { API_DEFAULTS, type Api, type ApiInput, apiSchema, type Permission } from './api-schema.ts';
-import { alters, type Change, InvalidInput, validate } from './change.ts';
+import { API_DEFAULTS, type Api, type ApiInput, apiSchema, apiSettings, type Permission } from './api-schema.ts';
+import type { Change } from './change.ts';
+import { alters } from './difference.ts';
+import { Conflict, InvalidInput, NotFound, validate } from './faults.ts';
 import { isStorable } from './fields.ts';
+import { type Listing, orderedBy } from './listing.ts';
 
-export async function findApi(queries: Queries, identifier: string): Promise<Api | undefined> {
-  if (!isStorable(identifier)) return undefined;
-  const row = await queries.api.findUnique({ where: { identifier }, include: { scopes: { orderBy: { id: 'asc' } } } });
-  if (!row) return undefined;
-  const { scopes, ...settings } = row;
+const include = { scopes: { orderBy: { id: 'asc' } } } as const;
+
+function asApi({ scopes, ...settings }: Prisma.ApiGetPayload<{ include: typeof include }>): Api {
   const permissions: Api['permissions'] = new Map(scopes.map((permission) => [permission.value, permission]));
   return { ...settings, permissions } as Api;
+}
+
+export async function findApi(queries: Queries, identifier: string): Promise<Api | undefined> {
+  const row = isStorable(identifier) && (await queries.api.findUnique({ where: { identifier }, include }));
+  return row ? asApi(row) : undefined;
+}
+
+export async function getApi(queries: Queries, idOrIdentifier: string): Promise<Api> {
+  const row = await queries.api.findUnique({ where: { id: idOrIdentifier }, include });
+  const api = row ? asApi(row) : await findApi(queries, idOrIdentifier);
+  if (!api) throw new NotFound('API', idOrIdentifier);
+  return api;
+}
+
+export function listApis(queries: Queries, where: Prisma.ApiWhereInput = {}): Listing<Api> {
+  return {
+    rows: async (window) =>
+      (await queries.api.findMany({ ...orderedBy('identifier', where, window), include })).map(asApi),
+    count: () => queries.api.count({ where }),
+    placeOf: (api) => [api.identifier],
+  };
 }
 
 export async function requireApi(queries: Queries, identifier: string, path: PropertyKey[]): Promise<Api> {
@@ -32,6 +55,7 @@ export function signingSecret(vault: Vault, { identifier, sealed_secret }: Api):
 }
 
 export interface SavedApi {
+  id: string;
   identifier: string;
   generatedSecret?: string;
 }
@@ -55,8 +79,18 @@ export async function putApi(change: Change, input: ApiInput): Promise<SavedApi>
     await change.tx.api.upsert({ where: { id }, create: { id, name: identifier, ...API_DEFAULTS, ...update }, update });
   }
   const scopesChange = scopes && (await setPermissions(change.tx, id, existing?.permissions ?? new Map(), scopes));
-  if (settingsChange || scopesChange) await change.record(`${existing ? 'Updated' : 'Created'} the API ${identifier}`);
-  return { identifier, generatedSecret };
+  if (settingsChange || scopesChange) {
+    const before = existing && { ...apiSettings(existing), signing_secret: oldSecret };
+    const after = { ...apiSettings(await getApi(change.tx, id)), signing_secret: secret };
+    change.record('API', identifier, { before, after }, { audience: identifier });
+  }
+  return { id, identifier, generatedSecret };
+}
+
+export async function createApi(change: Change, input: ApiInput): Promise<SavedApi> {
+  const { identifier } = validate(apiSchema, input);
+  if (await findApi(change.tx, identifier)) throw new Conflict(['identifier'], 'another API has this identifier');
+  return putApi(change, input);
 }
 
 /** A permission that is left out is also taken from every role, user and client grant. Returns whether any changed. */
@@ -81,5 +115,5 @@ export async function deleteApi(change: Change, identifier: string): Promise<voi
   const api = await requireApi(change.tx, identifier, ['identifier']);
   refuseSystemApi(api);
   await change.tx.api.delete({ where: { id: api.id } });
-  await change.record(`Deleted the API ${identifier}`);
+  change.record('API', identifier, { before: api }, { audience: identifier });
 }

@@ -1,47 +1,57 @@
-import { isDeepStrictEqual } from 'node:util';
-import type { z } from 'zod';
 import type { Queries } from '../../platform/database/connect.ts';
 import type { Vault } from '../../platform/vault.ts';
-import { type AuditEvent, recordEvent } from '../audit/audit.ts';
+import type { AuditEvent, Origin } from '../audit/audit.ts';
+import { difference, type FieldDifference } from './difference.ts';
 
-/** A refused change. `path` leads to the field at fault. */
-export class InvalidInput extends Error {
-  constructor(
-    readonly path: PropertyKey[],
-    message: string,
-  ) {
-    super(message);
-  }
+const MAX_LOGGED_BYTES = 16 * 1024;
+
+/** Who makes a change. */
+export interface Actor extends Origin {
+  /** A token's `sub`, or words such as "start-up". */
+  name: string;
+  /** The Management API scopes of its token. Absent for whoever runs the server, who may do anything. */
+  scopes?: readonly string[];
 }
+
+type About = Pick<AuditEvent, 'client_id' | 'client_name' | 'user_id' | 'user_name' | 'audience'>;
+
+/** What happened to one thing. */
+export interface Edit {
+  action: 'create' | 'update' | 'delete';
+  thing: string;
+  name: string;
+  fields: Record<string, FieldDifference>;
+}
+
+const VERBS = { create: 'Created', update: 'Updated', delete: 'Deleted' };
 
 /** One transaction on the directory. The services write through it, so a change and its audit event commit together. */
 export class Change {
   /** What was accepted but does not have the effect that its author may expect. */
   readonly notes: string[] = [];
+  readonly edits: Edit[] = [];
+  readonly events: AuditEvent[] = [];
 
   constructor(
     readonly tx: Queries,
     readonly vault: Vault,
-    private readonly actor: string,
+    readonly actor: Actor,
   ) {}
 
-  record(description: string, about: Pick<AuditEvent, 'client_id' | 'user_id'> = {}): Promise<void> {
-    return recordEvent(this.tx, { type: 'change', description, actor: this.actor, ...about });
+  /** Records that a thing was created (no `before`), updated, or deleted (no `after`). */
+  record(thing: string, name: string, { before, after }: { before?: object; after?: object }, about: About = {}): void {
+    const action = before ? (after ? 'update' : 'delete') : 'create';
+    const fields = after ? difference(before, after) : {};
+    this.edits.push({ action, thing, name, fields });
+
+    const fits = Buffer.byteLength(JSON.stringify(fields)) <= MAX_LOGGED_BYTES;
+    const logged = fits ? fields : Object.fromEntries(Object.keys(fields).map((field) => [field, 'too large to log']));
+    this.recordAction(`${VERBS[action]} the ${thing} ${name}`.trim(), about, { action, thing, fields: logged });
   }
-}
 
-export function validate<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
-  const { data, error } = schema.safeParse(input);
-  const issue = error?.issues[0];
-  if (issue) throw new InvalidInput(issue.path, issue.message);
-  return data as z.output<Schema>;
-}
-
-/** Whether writing `fields` would alter `row`. A write that alters nothing is skipped, and leaves no audit event. */
-export function alters(row: object, fields: object): boolean {
-  return !isDeepStrictEqual(row, { ...row, ...fields });
-}
-
-export function sameMembers<Member>(these: Member[], those: Member[]): boolean {
-  return new Set(these).symmetricDifference(new Set(those)).size === 0;
+  /** Records what is not an edit of one thing, such as a rotation or an import. */
+  recordAction(description: string, about: About = {}, details?: object): void {
+    const { name, ip, user_agent } = this.actor;
+    this.events.push({ type: 'change', description, actor: name, ip, user_agent, ...about, details });
+  }
 }

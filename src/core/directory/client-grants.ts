@@ -1,11 +1,16 @@
 import { z } from 'zod';
 import type { Queries } from '../../platform/database/connect.ts';
+import type { Prisma } from '../../platform/database/generated/client.ts';
 import { randomId } from '../../platform/random.ts';
 import { MAX_PERMISSIONS } from './api-schema.ts';
 import { requireApi } from './apis.ts';
-import { type Change, InvalidInput, sameMembers, validate } from './change.ts';
-import { findClient, findClientByName } from './clients.ts';
+import { mayGivePermissions } from './authority.ts';
+import type { Change } from './change.ts';
+import { requireClient } from './clients.ts';
+import { sameMembers } from './difference.ts';
+import { Conflict, InvalidInput, NotFound, validate } from './faults.ts';
 import * as field from './fields.ts';
+import { everyRow, type Listing, orderedBy } from './listing.ts';
 import { permissionId } from './permission-references.ts';
 
 export const clientGrantSchema = z.object({
@@ -18,67 +23,106 @@ export const clientGrantSchema = z.object({
 
 export type ClientGrantInput = z.input<typeof clientGrantSchema>;
 
+export interface ClientGrant {
+  id: string;
+  client_id: string;
+  client_name: string;
+  audience: string;
+  scope: string[];
+}
+
+const include = {
+  client: { select: { name: true } },
+  api: { select: { identifier: true } },
+  permissions: { select: { permission: { select: { value: true } } }, orderBy: { permission_id: 'asc' } },
+} as const;
+
+export function listClientGrants(queries: Queries, where: Prisma.ClientGrantWhereInput = {}): Listing<ClientGrant> {
+  return {
+    async rows(window) {
+      const rows = await queries.clientGrant.findMany({ ...orderedBy('id', where, window), include });
+      return rows.map(({ id, client_id, client, api, permissions }) => ({
+        id,
+        client_id,
+        client_name: client.name,
+        audience: api.identifier,
+        scope: permissions.map(({ permission }) => permission.value),
+      }));
+    },
+    count: () => queries.clientGrant.count({ where }),
+    placeOf: (grant) => [grant.id],
+  };
+}
+
+async function findOne(queries: Queries, where: Prisma.ClientGrantWhereInput): Promise<ClientGrant | undefined> {
+  return (await listClientGrants(queries, where).rows({ skip: 0, take: 1 }))[0];
+}
+
+export function findClientGrant(
+  queries: Queries,
+  client_id: string,
+  audience: string,
+): Promise<ClientGrant | undefined> {
+  return findOne(queries, { client_id, api: { identifier: audience } });
+}
+
+export async function getClientGrant(queries: Queries, id: string): Promise<ClientGrant> {
+  const grant = await findOne(queries, { id });
+  if (!grant) throw new NotFound('client grant', id);
+  return grant;
+}
+
 export async function findGrantedScopes(
   queries: Queries,
   client_id: string,
 ): Promise<Map<string, string[]> | undefined> {
-  const grants = await queries.clientGrant.findMany({
-    where: { client_id },
-    select: {
-      api: { select: { identifier: true } },
-      permissions: { select: { permission: { select: { value: true } } }, orderBy: { permission_id: 'asc' } },
-    },
-  });
-  if (grants.length === 0) return undefined;
-  return new Map(
-    grants.map(({ api, permissions }) => [api.identifier, permissions.map(({ permission }) => permission.value)]),
-  );
+  const grants = await Array.fromAsync(everyRow(listClientGrants(queries, { client_id })));
+  return grants.length > 0 ? new Map(grants.map(({ audience, scope }) => [audience, scope])) : undefined;
 }
 
-/** Lets a client ask for tokens of its own to an API, with exactly these scopes. */
-export async function putClientGrant(change: Change, input: ClientGrantInput): Promise<void> {
+/** Lets a client ask for tokens of its own to an API, with exactly these scopes. Returns the grant's id. */
+export async function putClientGrant(change: Change, input: ClientGrantInput): Promise<string> {
   const { tx } = change;
   const given = validate(clientGrantSchema, input);
-  if (given.subject_type === 'user') {
-    // At Auth0 this caps what users may delegate. Read as a machine's grant, it would hand those scopes to the client.
-    change.notes.push(
-      `the grant of ${given.audience} to "${given.client_id}" is skipped: subject_type user has no effect`,
-    );
-    return;
-  }
+  // At Auth0 this caps what users may delegate. Read as a machine's grant, it would hand those scopes to the client.
+  if (given.subject_type === 'user') throw new InvalidInput(['subject_type'], 'Keystead has grants for machines alone');
 
-  const client = (await findClient(tx, given.client_id)) ?? (await findClientByName(tx, given.client_id, 'client_id'));
-  if (!client) throw new InvalidInput(['client_id'], `no client has the id or name "${given.client_id}"`);
+  const { client_id } = await requireClient(tx, given.client_id);
   const api = await requireApi(tx, given.audience, ['audience']);
   const wanted = given.scope.map((value, index) => permissionId(api, value, ['scope', index]));
+  const existing = await findClientGrant(tx, client_id, api.identifier);
+  if (existing && sameMembers(existing.scope, given.scope)) return existing.id;
 
-  const pair = { client_id: client.client_id, api_id: api.id };
-  const existing = await tx.clientGrant.findUnique({
-    where: { client_id_api_id: pair },
-    include: { permissions: true },
-  });
-  if (
-    existing &&
-    sameMembers(
-      existing.permissions.map((held) => held.permission_id),
-      wanted,
-    )
-  )
-    return;
-
+  const held = new Set(existing?.scope.map((value) => permissionId(api, value, [])));
+  await mayGivePermissions(change, [...new Set(wanted).difference(held)]);
+  const id = existing?.id ?? randomId();
   const createMany = { data: wanted.map((permission_id) => ({ permission_id })), skipDuplicates: true };
   await tx.clientGrant.upsert({
-    where: { client_id_api_id: pair },
-    create: { id: randomId(), ...pair, permissions: { createMany } },
+    where: { id },
+    create: { id, client_id, api_id: api.id, permissions: { createMany } },
     update: { permissions: { deleteMany: {}, createMany } },
   });
-  await change.record(`Set the client grant for ${api.identifier} to: ${given.scope.join(' ')}`, {
-    client_id: client.client_id,
-  });
+  const saved = await getClientGrant(tx, id);
+  record(change, saved, { before: existing && { scope: existing.scope }, after: { scope: saved.scope } });
+  return id;
+}
+
+export async function createClientGrant(change: Change, input: ClientGrantInput): Promise<string> {
+  const given = validate(clientGrantSchema, input);
+  const { client_id } = await requireClient(change.tx, given.client_id);
+  if (given.subject_type === 'client' && (await findClientGrant(change.tx, client_id, given.audience)))
+    throw new Conflict([], 'This client already has a grant for this audience.');
+  return putClientGrant(change, given);
 }
 
 export async function deleteClientGrant(change: Change, client_id: string, audience: string): Promise<void> {
-  const { count } = await change.tx.clientGrant.deleteMany({ where: { client_id, api: { identifier: audience } } });
-  if (count === 0) throw new InvalidInput(['audience'], 'there is no such client grant');
-  await change.record(`Deleted the client grant for ${audience}`, { client_id });
+  const grant = await findClientGrant(change.tx, client_id, audience);
+  if (!grant) throw new NotFound('client grant', `${audience} to ${client_id}`);
+  await change.tx.clientGrant.delete({ where: { id: grant.id } });
+  record(change, grant, { before: grant });
+}
+
+function record(change: Change, grant: ClientGrant, states: { before?: object; after?: object }): void {
+  const { client_id, client_name, audience } = grant;
+  change.record('client grant', `of ${audience} to ${client_name}`, states, { client_id, client_name, audience });
 }

@@ -1,5 +1,6 @@
-import { InvalidInput } from './change.ts';
 import { type ClientSettings, isPublic } from './client-schema.ts';
+import { InvalidInput } from './faults.ts';
+import { DEFAULT_CONNECTION } from './tenant-settings.ts';
 
 /** Auth0's password grant that also names a store of users. There is one store, so the two are one grant here. */
 export const PASSWORD_REALM = 'http://auth0.com/oauth/grant-type/password-realm';
@@ -16,6 +17,9 @@ export function grantObstacle(client: ClientSettings, grantType: string): string
   if (!client.grant_types.map(plainName).includes(grantType)) return "it is not in the client's grant_types";
   if (grantType === 'client_credentials' && isPublic(client)) {
     return "it needs a secret, and the client's token_endpoint_auth_method is none";
+  }
+  if (grantType !== 'client_credentials' && client.disabled_connections.includes(DEFAULT_CONNECTION)) {
+    return "no user can sign in, since the connection is among the client's disabled_connections";
   }
   if (grantType === 'password' && !client.is_first_party) {
     return "it has no consent page, and the client's is_first_party is false";

@@ -44,7 +44,9 @@ export const clientSchema = z
     allowed_logout_urls: field.urls(field.browserUrl),
     web_origins: field.urls(field.url),
     allowed_origins: field.urls(field.url),
-    initiate_login_uri: z.union([field.webUrl, z.literal('')], 'must be an http or https URL'),
+    initiate_login_uri: field.optionalWebUrl,
+    logo_uri: field.optionalWebUrl,
+    disabled_connections: z.array(field.name).max(100),
     is_first_party: z.boolean(),
     require_pkce: z.boolean(),
     is_token_endpoint_ip_header_trusted: z.boolean(),
@@ -58,9 +60,13 @@ export const clientSchema = z
   .partial()
   .required({ name: true });
 
+export const clientChangesSchema = clientSchema.omit({ client_id: true }).partial();
+
 export type ClientInput = z.input<typeof clientSchema>;
+export type ClientChanges = z.input<typeof clientChangesSchema>;
 export type ClientSettings = Required<Omit<z.output<typeof clientSchema>, 'client_id' | 'client_secret'>>;
-export type Client = ClientSettings & Pick<ClientRow, 'client_id' | 'secret_hash' | 'created_at'>;
+export type Client = ClientSettings &
+  Pick<ClientRow, 'client_id' | 'secret_hash' | 'previous_secret_hash' | 'previous_secret_expires_at' | 'created_at'>;
 
 export function clientDefaults(appType = 'regular_web'): Omit<ClientSettings, 'name'> {
   return {
@@ -73,6 +79,8 @@ export function clientDefaults(appType = 'regular_web'): Omit<ClientSettings, 'n
     web_origins: [],
     allowed_origins: [],
     initiate_login_uri: '',
+    logo_uri: '',
+    disabled_connections: [],
     is_first_party: true,
     require_pkce: false,
     is_token_endpoint_ip_header_trusted: false,
@@ -118,4 +126,10 @@ export function refreshPolicy(client: ClientSettings): RefreshPolicy {
     idleLifetime:
       neverExpires || given.infinite_idle_token_lifetime ? FOREVER : (given.idle_token_lifetime ?? 15 * DAY),
   };
+}
+
+/** A client as its owner wrote it, without what Keystead keeps for itself. */
+export function clientSettings(client: Client): ClientSettings & { client_id: string } {
+  const { secret_hash: _a, previous_secret_hash: _b, previous_secret_expires_at: _c, created_at: _d, ...rest } = client;
+  return rest;
 }

@@ -1,9 +1,28 @@
+import { z } from 'zod';
 import type { Queries } from '../../platform/database/connect.ts';
+import type { Prisma } from '../../platform/database/generated/client.ts';
 import { randomId, randomSecret } from '../../platform/random.ts';
+import { addSeconds, DAY } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
-import { alters, type Change, InvalidInput, validate } from './change.ts';
+import { mayControlClient } from './authority.ts';
+import type { Change } from './change.ts';
 import { checkCallbacks, clientNotes } from './client-rules.ts';
-import { CLIENT_ID, type Client, type ClientInput, clientDefaults, clientSchema, isPublic } from './client-schema.ts';
+import {
+  CLIENT_ID,
+  type Client,
+  type ClientChanges,
+  type ClientInput,
+  clientChangesSchema,
+  clientDefaults,
+  clientSchema,
+  clientSettings,
+  isPublic,
+} from './client-schema.ts';
+import { connectionNames } from './connections.ts';
+import { alters } from './difference.ts';
+import { Conflict, InvalidInput, NotFound, validate } from './faults.ts';
+import { mergeMetadata } from './fields.ts';
+import type { Listing } from './listing.ts';
 
 export interface SavedClient {
   name: string;
@@ -14,31 +33,100 @@ export interface SavedClient {
   generatedSecret?: string;
 }
 
+export const rotationSchema = z.object({
+  /** Seconds. */
+  keep_previous_for: z
+    .int()
+    .min(0)
+    .max(90 * DAY)
+    .default(0),
+});
+
 const secretPurpose = (clientId: string): string => `secret of client ${clientId}`;
+const logged = (client: Client): object => ({ ...clientSettings(client), client_secret: client.secret_hash });
+const about = ({ client_id, name }: Client): object => ({ client_id, client_name: name });
 
 export async function findClient(queries: Queries, id: string): Promise<Client | undefined> {
   if (!CLIENT_ID.test(id)) return undefined;
   return ((await queries.client.findUnique({ where: { client_id: id } })) as Client | null) ?? undefined;
 }
 
-export async function findClientByName(queries: Queries, name: string, path: string): Promise<Client | undefined> {
+export async function getClient(queries: Queries, id: string): Promise<Client> {
+  const client = await findClient(queries, id);
+  if (!client) throw new NotFound('client', id);
+  return client;
+}
+
+async function findClientByName(queries: Queries, name: string, path: string): Promise<Client | undefined> {
   const [client, namesake] = await queries.client.findMany({ where: { name }, take: 2 });
   if (namesake) throw new InvalidInput([path], `several clients are named "${name}"; use the client_id`);
   return client as Client | undefined;
 }
 
+/** For where people name a client, which they may do by id or by name. */
+export async function requireClient(queries: Queries, idOrName: string): Promise<Client> {
+  const client = (await findClient(queries, idOrName)) ?? (await findClientByName(queries, idOrName, 'client_id'));
+  if (!client) throw new InvalidInput(['client_id'], `no client has the id or name "${idOrName}"`);
+  return client;
+}
+
+export function listClients(queries: Queries, where: Prisma.ClientWhereInput = {}): Listing<Client> {
+  return {
+    rows({ skip, take, after: [name, id = ''] = [] }) {
+      const following = name === undefined ? {} : { OR: [{ name: { gt: name } }, { name, client_id: { gt: id } }] };
+      const orderBy = [{ name: 'asc' }, { client_id: 'asc' }] satisfies Prisma.ClientOrderByWithRelationInput[];
+      return queries.client.findMany({ where: { AND: [where, following] }, orderBy, skip, take }) as Promise<Client[]>;
+    },
+    count: () => queries.client.count({ where }),
+    placeOf: (client) => [client.name, client.client_id],
+  };
+}
+
 export function isClientSecret(vault: Vault, client: Client, secret: string): boolean {
-  return client.secret_hash !== null && vault.matches(secretPurpose(client.client_id), secret, client.secret_hash);
+  const previousWorks = client.previous_secret_expires_at && client.previous_secret_expires_at > new Date();
+  const hashes = [client.secret_hash, previousWorks ? client.previous_secret_hash : null];
+  return hashes.some((hash) => hash !== null && vault.matches(secretPurpose(client.client_id), secret, hash));
 }
 
 /** Creates a client, or updates the given fields of the one with that `client_id` or, failing one, that name. */
 export async function putClient(change: Change, input: ClientInput): Promise<SavedClient> {
-  const { client_id: givenId, client_secret: givenSecret, ...given } = validate(clientSchema, input);
-  const existing = await (givenId ? findClient(change.tx, givenId) : findClientByName(change.tx, given.name, 'name'));
+  const given = validate(clientSchema, input);
+  const { client_id, name } = given;
+  return save(
+    change,
+    await (client_id ? findClient(change.tx, client_id) : findClientByName(change.tx, name, 'name')),
+    given,
+  );
+}
+
+export async function createClient(change: Change, input: ClientInput): Promise<SavedClient> {
+  const given = validate(clientSchema, input);
+  if (given.client_id && (await findClient(change.tx, given.client_id)))
+    throw new Conflict(['client_id'], 'another client has this id');
+  return save(change, undefined, given);
+}
+
+/** Unlike `putClient`, this merges `client_metadata`. */
+export async function updateClient(change: Change, client_id: string, input: ClientChanges): Promise<SavedClient> {
+  const existing = await getClient(change.tx, client_id);
+  const { client_metadata, ...given } = validate(clientChangesSchema, input);
+  const merged = client_metadata && { client_metadata: mergeMetadata(existing.client_metadata, client_metadata) };
+  return save(change, existing, validate(clientSchema, { name: existing.name, ...given, ...merged }));
+}
+
+async function save(
+  change: Change,
+  existing: Client | undefined,
+  input: z.output<typeof clientSchema>,
+): Promise<SavedClient> {
+  const { client_id: givenId, client_secret: givenSecret, ...given } = input;
   const settings = {
     ...clientDefaults(given.app_type),
     ...existing,
     ...given,
+    ...(given.disabled_connections && {
+      disabled_connections: await connectionNames(change.tx, given.disabled_connections),
+    }),
     refresh_token: { ...existing?.refresh_token, ...given.refresh_token },
     jwt_configuration: { ...existing?.jwt_configuration, ...given.jwt_configuration },
   };
@@ -49,22 +137,53 @@ export async function putClient(change: Change, input: ClientInput): Promise<Sav
   const generatedSecret = isPublic(settings) || givenSecret || existing?.secret_hash ? undefined : randomSecret();
   const secret = givenSecret ?? generatedSecret;
   const newHash = secret ? change.vault.hash(secretPurpose(client_id), secret) : undefined;
+  const secret_hash = isPublic(settings) ? null : (newHash ?? existing?.secret_hash ?? null);
+  const changesSecret = secret_hash !== existing?.secret_hash;
+  // Also when the secret is the same, or the refusal would tell a right guess from a wrong one.
+  if (existing && (changesSecret || givenSecret)) await mayControlClient(change, client_id);
   const row = {
     ...settings,
     client_id,
-    secret_hash: isPublic(settings) ? null : (newHash ?? existing?.secret_hash ?? null),
+    secret_hash,
+    ...(changesSecret && { previous_secret_hash: null, previous_secret_expires_at: null }),
   };
 
   if (!existing || alters(existing, row)) {
-    await change.tx.client.upsert({ where: { client_id }, create: row, update: row });
-    await change.record(`${existing ? 'Updated' : 'Created'} the client ${row.name}`, { client_id });
+    const saved = (await change.tx.client.upsert({ where: { client_id }, create: row, update: row })) as Client;
+    change.record('client', row.name, { before: existing && logged(existing), after: logged(saved) }, about(saved));
   }
   return { name: row.name, client_id, generatedId: !existing && !givenId, generatedSecret };
 }
 
+/** Gives a client a new secret, and returns it. A secret that an earlier rotation kept alive stops working. */
+export async function rotateSecret(
+  change: Change,
+  client_id: string,
+  input: z.input<typeof rotationSchema>,
+): Promise<string> {
+  const { keep_previous_for } = validate(rotationSchema, input);
+  const client = await getClient(change.tx, client_id);
+  if (isPublic(client))
+    throw new InvalidInput([], 'This client has no secret: its token_endpoint_auth_method is none.');
+  await mayControlClient(change, client_id);
+
+  const secret = randomSecret();
+  const previous_secret_expires_at = keep_previous_for > 0 ? addSeconds(keep_previous_for) : null;
+  await change.tx.client.update({
+    where: { client_id },
+    data: {
+      secret_hash: change.vault.hash(secretPurpose(client_id), secret),
+      previous_secret_hash: previous_secret_expires_at && client.secret_hash,
+      previous_secret_expires_at,
+    },
+  });
+  change.recordAction(`Rotated the secret of the client ${client.name}`, about(client), { previous_secret_expires_at });
+  return secret;
+}
+
 /** Its grants, and with them its tokens, go too. */
 export async function deleteClient(change: Change, client_id: string): Promise<void> {
-  const { count } = await change.tx.client.deleteMany({ where: { client_id } });
-  if (count === 0) throw new InvalidInput(['client_id'], 'there is no such client');
-  await change.record('Deleted a client', { client_id });
+  const client = await getClient(change.tx, client_id);
+  await change.tx.client.delete({ where: { client_id } });
+  change.record('client', client.name, { before: client }, about(client));
 }

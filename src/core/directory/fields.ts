@@ -57,6 +57,14 @@ export const email = text(254)
   .max(254)
   .regex(/^[^\s@\p{Cc}]+@[^\s@\p{Cc}]+$/u, 'must be an e-mail address');
 
+/** Without an @, so that what is typed at a login is either an address or a username, never both. */
+export const username = text(128)
+  .overwrite(normaliseEmail)
+  .max(128)
+  .regex(/^[^@\p{Cc}]+$/u, 'must be 1 to 128 characters without an @');
+
+export const optionalWebUrl = z.union([webUrl, z.literal('')], 'must be an http or https URL');
+
 function isStorableJson(value: unknown, depth: number): boolean {
   if (typeof value === 'string') return isStorable(value);
   if (typeof value !== 'object' || value === null) return typeof value !== 'number' || Number.isFinite(value);
@@ -64,6 +72,8 @@ function isStorableJson(value: unknown, depth: number): boolean {
 }
 
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
+
+export type Metadata = Record<string, Json>;
 
 export const metadata = z
   .record(z.string(), z.custom<Json>())
@@ -75,3 +85,20 @@ export const metadata = z
     (value) => Buffer.byteLength(JSON.stringify(value)) <= METADATA_MAX_BYTES,
     `must be at most ${METADATA_MAX_BYTES} bytes as JSON`,
   );
+
+/** Merges one level deep, as Auth0 does: null removes a key, and an empty object removes them all. */
+export function mergeMetadata(stored: unknown, given: Metadata): Metadata {
+  if (Object.keys(given).length === 0) return {};
+  const removed = (key: string): boolean => Object.hasOwn(given, key) && given[key] === null;
+  return Object.fromEntries(Object.entries({ ...(stored as Metadata), ...given }).filter(([key]) => !removed(key)));
+}
+
+/** The schema inside any number of `optional`, `nullable` and `default`. */
+export function unwrap(schema: z.core.$ZodType): z.core.$ZodType {
+  const wraps =
+    schema instanceof z.ZodOptional ||
+    schema instanceof z.ZodNonOptional ||
+    schema instanceof z.ZodNullable ||
+    schema instanceof z.ZodDefault;
+  return wraps ? unwrap(schema.unwrap()) : schema;
+}

@@ -7,7 +7,7 @@ import type { Change } from './change.ts';
 /** Not plain "Administrator", which many tenants use for a role in their own product. */
 export const ADMINISTRATOR_ROLE = 'Keystead Administrator';
 
-const CRUD = ['create', 'read', 'update', 'delete'];
+const CRUD = ['create', 'read', 'update', 'delete'] as const;
 const ACTIONS_BY_THING = {
   clients: CRUD,
   client_grants: CRUD,
@@ -15,20 +15,42 @@ const ACTIONS_BY_THING = {
   roles: CRUD,
   role_members: ['create', 'read', 'delete'],
   users: CRUD,
-};
+  users_app_metadata: ['update'],
+  client_keys: ['read', 'update'],
+  connections: CRUD,
+  sessions: ['read', 'delete'],
+  refresh_tokens: ['read', 'delete'],
+  tenant_settings: ['read', 'update'],
+  logs: ['read'],
+  logs_users: ['read'],
+  log_streams: CRUD,
+  signing_keys: ['create', 'read', 'update'],
+  explanations: ['read'],
+  password_hashes: ['read'],
+} as const;
+
+type Things = typeof ACTIONS_BY_THING;
+export type ManagementScope = { [Thing in keyof Things]: `${Things[Thing][number]}:${Thing}` }[keyof Things];
+
+export function managementAudience(issuer: Issuer): string {
+  return issuer.url('/api/v2/');
+}
 
 const PERMISSIONS: Permission[] = Object.entries(ACTIONS_BY_THING).flatMap(([thing, actions]) =>
   actions.map((action) => ({
     value: `${action}:${thing}`,
-    description: `${action.charAt(0).toUpperCase()}${action.slice(1)} ${thing.replace('_', ' ')}`,
+    description: `${action.charAt(0).toUpperCase()}${action.slice(1)} ${thing.replaceAll('_', ' ')}`,
     require_mfa: false,
   })),
 );
 
-/** Brings the built-in API, and the role that holds all of its permissions, in line with this release and issuer. */
-export async function syncManagementApi({ tx }: Change, issuer: Issuer): Promise<void> {
-  const identifier = issuer.url('/api/v2/');
+/**
+ * Brings the built-in API, and the role that holds all of its permissions, in line with this release.
+ * @param moves Whether its identifier follows the issuer. A command may have been run with other settings than the server.
+ */
+export async function syncManagementApi({ tx }: Change, issuer: Issuer, moves: boolean): Promise<void> {
   const api = await tx.api.findFirst({ where: { is_system: true } });
+  const identifier = api && !moves ? api.identifier : managementAudience(issuer);
   const api_id = api?.id ?? randomId();
   if (api?.identifier !== identifier) {
     const create = {

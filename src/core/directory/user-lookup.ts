@@ -1,6 +1,10 @@
 import type { Queries } from '../../platform/database/connect.ts';
 import type { User as UserRow } from '../../platform/database/generated/client.ts';
-import type { User } from './user-schema.ts';
+import { NotFound } from './faults.ts';
+import { normaliseEmail } from './fields.ts';
+import type { Profile, User } from './user-schema.ts';
+
+export const WITHOUT_PASSWORD = { password_hash: true, password_from_file: true } as const;
 
 const HELD = { select: { permission: { select: { api_id: true, value: true } } } } as const;
 
@@ -8,7 +12,7 @@ const HELD = { select: { permission: { select: { api_id: true, value: true } } }
 export async function findUser(queries: Queries, user_id: string): Promise<User | undefined> {
   const row = await queries.user.findUnique({
     where: { user_id },
-    omit: { password_hash: true, password_from_file: true },
+    omit: WITHOUT_PASSWORD,
     include: { permissions: HELD, roles: { select: { role: { select: { name: true, permissions: HELD } } } } },
   });
   if (!row) return undefined;
@@ -24,8 +28,30 @@ export async function findUser(queries: Queries, user_id: string): Promise<User 
 
 export type Credentials = Pick<UserRow, 'user_id' | 'password_hash' | 'password_from_file' | 'sign_outs'>;
 
-/** @param email Already normalised. */
-export async function findCredentials(queries: Queries, email: string): Promise<Credentials | undefined> {
+const byLoginName = (name: string): { email: string } | { username: string } =>
+  name.includes('@') ? { email: name } : { username: name };
+
+/** @param name An address or a username, already normalised. */
+export async function findCredentials(queries: Queries, name: string): Promise<Credentials | undefined> {
   const select = { user_id: true, sign_outs: true, password_hash: true, password_from_file: true };
-  return (await queries.user.findUnique({ where: { email }, select })) ?? undefined;
+  return (await queries.user.findUnique({ where: byLoginName(name), select })) ?? undefined;
+}
+
+export async function getProfile(queries: Queries, user_id: string): Promise<Profile> {
+  const profile = await queries.user.findUnique({ where: { user_id }, omit: WITHOUT_PASSWORD });
+  if (!profile) throw new NotFound('user', user_id);
+  return profile;
+}
+
+/** For where people name a user, which they may do by id, address or username. */
+export async function findProfileByAnyName(queries: Queries, typed: string): Promise<Profile | undefined> {
+  const find = (where: Parameters<Queries['user']['findUnique']>[0]['where']): Promise<Profile | null> =>
+    queries.user.findUnique({ where, omit: WITHOUT_PASSWORD });
+  return (await find({ user_id: typed })) ?? (await find(byLoginName(normaliseEmail(typed)))) ?? undefined;
+}
+
+export async function getProfileByAnyName(queries: Queries, typed: string): Promise<Profile> {
+  const profile = await findProfileByAnyName(queries, typed);
+  if (!profile) throw new NotFound('user', typed);
+  return profile;
 }

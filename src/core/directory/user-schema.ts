@@ -4,42 +4,73 @@ import * as field from './fields.ts';
 import { permissionReferences } from './permission-references.ts';
 
 export const MAX_PASSWORD_LENGTH = 1024;
+export const MAX_ROLES = 1000;
 
-export const userSchema = z
-  .object({
-    email: field.email,
-    // No @, so that a user's id can never pass for a machine's `<client_id>@clients`.
-    user_id: z
-      .string()
-      .regex(/^[\w.~|:+=-]{1,240}$/, 'must be 1 to 240 letters, digits or any of - . _ ~ | : + =')
-      .overwrite((id) => (id.includes('|') ? id : `auth0|${id}`)),
-    password: field.text(MAX_PASSWORD_LENGTH).min(8, 'must be at least 8 characters long'),
-    email_verified: z.boolean(),
-    name: field.text(300),
-    given_name: field.text(300),
-    family_name: field.text(300),
-    nickname: field.text(300),
-    picture: field.webUrl,
-    phone_number: z.string().regex(/^\+\d{4,15}$/, 'must be in E.164 form, such as "+15555550100"'),
-    phone_verified: z.boolean(),
-    blocked: z.boolean(),
-    user_metadata: field.metadata,
-    app_metadata: field.metadata,
-    roles: z.array(field.name).max(1000),
-    permissions: permissionReferences,
-  })
-  .partial()
-  .required({ email: true });
+/** A user's id as it is stored and as `sub` carries it. It can never pass for a machine's `<client_id>@clients`. */
+export const exactUserId = z
+  .string()
+  .regex(/^[\w.~|:+=@-]{1,240}$/, 'must be 1 to 240 letters, digits or any of - . _ ~ | : + = @')
+  .refine((id) => !id.endsWith('@clients'), "must be unlike a machine's, which ends in @clients");
+
+export const password = field.text(MAX_PASSWORD_LENGTH).min(8, 'must be at least 8 characters long');
+
+/** What a user may be without. A change unsets one with null. */
+const removable = {
+  email: field.email,
+  username: field.username,
+  name: field.text(300),
+  given_name: field.text(300),
+  family_name: field.text(300),
+  nickname: field.text(300),
+  picture: field.webUrl,
+  phone_number: z.string().regex(/^\+\d{4,15}$/, 'must be in E.164 form, such as "+15555550100"'),
+};
+
+const lasting = {
+  email_verified: z.boolean(),
+  phone_verified: z.boolean(),
+  blocked: z.boolean(),
+  user_metadata: field.metadata,
+  app_metadata: field.metadata,
+};
+
+export const profileSchema = z.object({ ...removable, ...lasting }).partial();
+
+type Nullable<Shape> = { [Name in keyof Shape]: Shape[Name] extends z.ZodType ? z.ZodNullable<Shape[Name]> : never };
+const nullable = Object.fromEntries(Object.entries(removable).map(([name, schema]) => [name, schema.nullable()]));
+
+export const profileChangesSchema = z.object({ ...(nullable as Nullable<typeof removable>), ...lasting }).partial();
+
+export const newUserSchema = profileSchema.extend({
+  user_id: exactUserId.overwrite((id) => (id.includes('|') ? id : `auth0|${id}`)).optional(),
+});
+
+/** A user in a tenant file. */
+export const userSchema = newUserSchema.extend({
+  email: field.email,
+  password: password.optional(),
+  roles: z.array(field.name).max(MAX_ROLES).optional(),
+  permissions: permissionReferences.optional(),
+});
 
 export type UserInput = z.input<typeof userSchema>;
+export type ProfileChanges = z.output<typeof profileChangesSchema>;
 
 export interface HeldPermission {
   api_id: string;
   value: string;
 }
 
+/** A user's own row, without the password. */
+export type Profile = Omit<UserRow, 'password_hash' | 'password_from_file'>;
+
 /** A user with everything that the access decision reads. */
-export interface User extends Omit<UserRow, 'password_hash' | 'password_from_file'> {
+export interface User extends Profile {
   roles: { name: string; permissions: HeldPermission[] }[];
   permissions: HeldPermission[];
+}
+
+/** What the user types to sign in, and so knows the account by. */
+export function loginName({ email, username, user_id }: Pick<Profile, 'email' | 'username' | 'user_id'>): string {
+  return email ?? username ?? user_id;
 }

@@ -1,10 +1,26 @@
-import type { Queries } from '../../platform/database/connect.ts';
+import type { z } from 'zod';
+import type { User as UserRow } from '../../platform/database/generated/client.ts';
 import { randomId } from '../../platform/random.ts';
 import { signOutEverywhere } from '../sessions/sign-out.ts';
-import { alters, type Change, InvalidInput, sameMembers, validate } from './change.ts';
-import { permissionIds } from './permission-references.ts';
-import { roleIds } from './roles.ts';
-import { type UserInput, userSchema } from './user-schema.ts';
+import { isLastAdministrator, refuseLastAdministrator } from './administrators.ts';
+import { MAX_PERMISSIONS } from './api-schema.ts';
+import { mayControlUsers, mayGivePermissions, mayGiveRoles } from './authority.ts';
+import type { Change } from './change.ts';
+import { alters, sameMembers } from './difference.ts';
+import { Conflict, InvalidInput, NotFound, validate } from './faults.ts';
+import { mergeMetadata } from './fields.ts';
+import { type Adjustment, adjust } from './holdings.ts';
+import { findPermissions, type PermissionReferences, permissionIds, permissionLabel } from './permission-references.ts';
+import { requireRoles } from './roles.ts';
+import {
+  loginName,
+  MAX_ROLES,
+  newUserSchema,
+  type ProfileChanges,
+  profileChangesSchema,
+  type UserInput,
+  userSchema,
+} from './user-schema.ts';
 
 /** Hashed beforehand, since hashing is too slow to hold a transaction open for. */
 export interface NewPassword {
@@ -12,64 +28,192 @@ export interface NewPassword {
   password_from_file: boolean;
 }
 
-const HOLDINGS = { roles: true, permissions: true };
+/** A user's row, with the ids of what the user holds. */
+interface Stored {
+  row: UserRow;
+  roles: string[];
+  permissions: number[];
+}
 
-/** Creates a user, or updates the given fields of the one with that `user_id` or, failing one, that address. */
+/** Whoever can change one of these can get into the account, or keep its owner out. */
+const CONTROLLING_FIELDS = ['email', 'username', 'phone_number', 'password_hash', 'blocked'];
+
+async function findStored({ tx }: Change, where: { user_id: string } | { email: string }): Promise<Stored | undefined> {
+  const found = await tx.user.findUnique({ where, include: { roles: true, permissions: true } });
+  if (!found) return undefined;
+  const { roles, permissions, ...row } = found;
+  return {
+    row,
+    roles: roles.map(({ role_id }) => role_id),
+    permissions: permissions.map(({ permission_id }) => permission_id),
+  };
+}
+
+async function getStored(change: Change, user_id: string): Promise<Stored> {
+  const stored = await findStored(change, { user_id });
+  if (!stored) throw new NotFound('user', user_id);
+  return stored;
+}
+
+/** As a tenant file does: creates a user, or updates the one with that `user_id` or, failing one, that address. */
 export async function putUser(
   change: Change,
   input: Omit<UserInput, 'password'>,
   password?: NewPassword,
 ): Promise<string> {
   const { tx } = change;
-  const { user_id: givenId, roles, permissions, password: _, ...profile } = validate(userSchema, input);
-  const byEmail = await tx.user.findUnique({ where: { email: profile.email }, include: HOLDINGS });
-  if (byEmail && givenId && byEmail.user_id !== givenId) {
-    throw new InvalidInput(['email'], `this address belongs to the user ${byEmail.user_id}`);
+  const { user_id: givenId, roles: roleNames, permissions, password: _, ...profile } = validate(userSchema, input);
+  const byEmail = await findStored(change, { email: profile.email });
+  // An imported user may have an id without the prefix that the schema adds.
+  if (byEmail && givenId && ![byEmail.row.user_id, `auth0|${byEmail.row.user_id}`].includes(givenId)) {
+    throw new InvalidInput(['email'], `this address belongs to the user ${byEmail.row.user_id}`);
   }
-  const user_id = byEmail?.user_id ?? givenId ?? `auth0|${randomId()}`;
-  const existing = byEmail ?? (await tx.user.findUnique({ where: { user_id }, include: HOLDINGS }));
+  const user_id = byEmail?.row.user_id ?? givenId ?? `auth0|${randomId()}`;
+  const existing = byEmail ?? (await findStored(change, { user_id }));
 
-  const heldRoles = existing?.roles.map(({ role_id }) => role_id) ?? [];
-  const heldPermissions = existing?.permissions.map(({ permission_id }) => permission_id) ?? [];
-  const wantedRoles = roles ? await roleIds(tx, roles) : heldRoles;
-  const wantedPermissions = permissions ? await permissionIds(tx, permissions) : heldPermissions;
-  const keptRole = await roleOfLastAdministrator(tx, user_id);
-  if (keptRole && !wantedRoles.includes(keptRole)) {
-    wantedRoles.push(keptRole);
+  const roles = roleNames && (await requireRoles(tx, 'name', roleNames));
+  if (roles && !roles.some((role) => role.is_system) && (await isLastAdministrator(tx, user_id))) {
+    roles.push(await tx.role.findFirstOrThrow({ where: { is_system: true } }));
     change.notes.push(`user ${profile.email} keeps the administrator's role, since nobody else has it`);
   }
 
   // A file never takes back a password that has been set in some other way.
-  const keepsPassword = password?.password_from_file && existing?.password_hash && !existing.password_from_file;
-  const movesAddress = existing && existing.email !== profile.email;
-  const fields = { ...(movesAddress && { email_verified: false }), ...profile, ...(keepsPassword ? {} : password) };
-  const sameHoldings = sameMembers(heldRoles, wantedRoles) && sameMembers(heldPermissions, wantedPermissions);
-  if (existing && sameHoldings && !alters(existing, fields)) return user_id;
-
-  const newRoles = { createMany: { data: wantedRoles.map((role_id) => ({ role_id })) } };
-  const newPermissions = { createMany: { data: wantedPermissions.map((permission_id) => ({ permission_id })) } };
-  await tx.user.upsert({
-    where: { user_id },
-    create: { user_id, ...fields, roles: newRoles, permissions: newPermissions },
-    update: { ...fields, roles: { deleteMany: {}, ...newRoles }, permissions: { deleteMany: {}, ...newPermissions } },
+  const keepsPassword = password?.password_from_file && existing?.row.password_hash && !existing.row.password_from_file;
+  await save(change, user_id, existing, {
+    fields: { ...profile, ...(keepsPassword ? {} : password) },
+    roles: roles?.map((role) => role.id),
+    permissions: permissions && (await permissionIds(tx, permissions)),
   });
-  if (existing && (fields.blocked || fields.password_hash)) await signOutEverywhere(tx, user_id);
-  await change.record(`${existing ? 'Updated' : 'Created'} the user ${profile.email}`, { user_id });
   return user_id;
 }
 
-export async function deleteUser(change: Change, user_id: string): Promise<void> {
-  if (await roleOfLastAdministrator(change.tx, user_id)) {
-    throw new InvalidInput(['user_id'], 'the last administrator cannot be deleted');
-  }
-  await signOutEverywhere(change.tx, user_id);
-  const { count } = await change.tx.user.deleteMany({ where: { user_id } });
-  if (count === 0) throw new InvalidInput(['user_id'], 'there is no such user');
-  await change.record('Deleted a user', { user_id });
+export async function createUser(
+  change: Change,
+  input: z.input<typeof newUserSchema>,
+  password?: NewPassword,
+): Promise<string> {
+  const { user_id = `auth0|${randomId()}`, ...profile } = validate(newUserSchema, input);
+  if (await findStored(change, { user_id })) throw new Conflict([], 'The user already exists.');
+  await save(change, user_id, undefined, { fields: { ...profile, ...password } });
+  return user_id;
 }
 
-/** The id of the administrator's role, if this user alone holds it. */
-async function roleOfLastAdministrator(queries: Queries, user_id: string): Promise<string | undefined> {
-  const [first, second] = await queries.userRole.findMany({ where: { role: { is_system: true } }, take: 2 });
-  return first?.user_id === user_id && !second ? first.role_id : undefined;
+/** Unlike `putUser`, this merges metadata. */
+export async function updateUser(
+  change: Change,
+  user_id: string,
+  input: ProfileChanges,
+  password?: NewPassword,
+): Promise<void> {
+  const existing = await getStored(change, user_id);
+  const given = validate(profileChangesSchema, input);
+  for (const name of ['user_metadata', 'app_metadata'] as const) {
+    if (given[name]) given[name] = mergeMetadata(existing.row[name], given[name]);
+  }
+  if (given.blocked && !existing.row.blocked) await refuseLastAdministrator(change.tx, user_id, 'be blocked');
+  await save(change, user_id, existing, { fields: { ...validate(profileChangesSchema, given), ...password } });
+}
+
+export async function adjustRoles(change: Change, user_id: string, how: Adjustment, roleIds: string[]): Promise<void> {
+  const existing = await getStored(change, user_id);
+  await requireRoles(change.tx, 'id', roleIds);
+  const roles = adjust(existing.roles, how, roleIds);
+  if ((await change.tx.role.count({ where: { id: { in: roles }, is_system: true } })) === 0)
+    await refuseLastAdministrator(change.tx, user_id, 'lose that role');
+  await save(change, user_id, existing, { roles });
+}
+
+export async function adjustPermissions(
+  change: Change,
+  user_id: string,
+  how: Adjustment,
+  given: PermissionReferences,
+): Promise<void> {
+  const existing = await getStored(change, user_id);
+  await save(change, user_id, existing, {
+    permissions: adjust(existing.permissions, how, await permissionIds(change.tx, given)),
+  });
+}
+
+export async function deleteUser(change: Change, user_id: string): Promise<void> {
+  const { row } = await getStored(change, user_id);
+  await refuseLastAdministrator(change.tx, user_id, 'be deleted');
+  await mayControlUsers(change, [user_id]);
+  await signOutEverywhere(change.tx, user_id);
+  await change.tx.user.delete({ where: { user_id } });
+  change.record('user', loginName(row), { before: row }, { user_id, user_name: loginName(row) });
+}
+
+interface Wanted {
+  fields?: ProfileChanges & Partial<NewPassword>;
+  roles?: string[];
+  permissions?: number[];
+}
+
+async function save(change: Change, user_id: string, existing: Stored | undefined, wanted: Wanted): Promise<void> {
+  const { tx } = change;
+  const held = { roles: existing?.roles ?? [], permissions: existing?.permissions ?? [] };
+  const { fields: given = {}, roles = held.roles, permissions = held.permissions } = wanted;
+  const moves = (name: 'email' | 'phone_number'): boolean =>
+    Boolean(existing) && name in given && given[name] !== existing?.row[name];
+  const fields = {
+    ...(moves('email') && { email_verified: false }),
+    ...(moves('phone_number') && { phone_verified: false }),
+    ...given,
+  };
+  const sameHoldings = sameMembers(held.roles, roles) && sameMembers(held.permissions, permissions);
+  if (existing && sameHoldings && !alters(existing.row, fields)) return;
+
+  await checkLoginNames(change, { email: null, username: null, ...existing?.row, ...fields, user_id });
+  if (roles.length > MAX_ROLES) throw new InvalidInput(['roles'], `a user can have at most ${MAX_ROLES}`);
+  if (permissions.length > MAX_PERMISSIONS)
+    throw new InvalidInput(['permissions'], `a user can have at most ${MAX_PERMISSIONS}`);
+  const controlling = Object.entries(fields).filter(([name]) => CONTROLLING_FIELDS.includes(name));
+  if (existing && alters(existing.row, Object.fromEntries(controlling))) await mayControlUsers(change, [user_id]);
+  if (!sameHoldings) {
+    await mayGiveRoles(change, adjust(roles, 'remove', held.roles));
+    await mayGivePermissions(change, adjust(permissions, 'remove', held.permissions));
+  }
+
+  const newRoles = { createMany: { data: roles.map((role_id) => ({ role_id })) } };
+  const newPermissions = { createMany: { data: permissions.map((permission_id) => ({ permission_id })) } };
+  const holdings = { roles: { deleteMany: {}, ...newRoles }, permissions: { deleteMany: {}, ...newPermissions } };
+  const now = new Date();
+  const row = await tx.user.upsert({
+    where: { user_id },
+    create: { user_id, ...fields, created_at: now, updated_at: now, roles: newRoles, permissions: newPermissions },
+    update: { ...fields, updated_at: now, ...(!sameHoldings && holdings) },
+  });
+  if (existing && (fields.blocked || fields.password_hash)) await signOutEverywhere(tx, user_id);
+
+  const logged = async (state: Stored): Promise<object> => ({
+    ...loggedFields(state.row),
+    ...(!sameHoldings && (await loggedHoldings(change, state))),
+  });
+  const states = { before: existing && (await logged(existing)), after: await logged({ row, roles, permissions }) };
+  change.record('user', loginName(row), states, { user_id, user_name: loginName(row) });
+}
+
+async function checkLoginNames(
+  { tx }: Change,
+  { user_id, email, username }: Pick<UserRow, 'user_id' | 'email' | 'username'>,
+): Promise<void> {
+  if (!email && !username) throw new InvalidInput(['email'], 'is required, unless the user has a username');
+  const isTaken = async (name: { email: string } | { username: string }): Promise<boolean> =>
+    (await tx.user.count({ where: { ...name, user_id: { not: user_id } } })) > 0;
+  // Apps written for Auth0 match on these words.
+  if (email && (await isTaken({ email }))) throw new Conflict([], 'The user already exists.');
+  if (username && (await isTaken({ username }))) throw new Conflict([], 'The username provided is in use already.');
+}
+
+function loggedFields(row: UserRow): object {
+  const fields = Object.entries(row).filter(([name]) => name in profileChangesSchema.shape);
+  return { ...Object.fromEntries(fields), password: row.password_hash };
+}
+
+async function loggedHoldings({ tx }: Change, { roles, permissions }: Stored): Promise<object> {
+  return {
+    roles: (await requireRoles(tx, 'id', roles)).map((role) => role.name).sort(),
+    permissions: (await findPermissions(tx, { id: { in: permissions } })).map(permissionLabel),
+  };
 }

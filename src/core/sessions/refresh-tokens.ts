@@ -3,7 +3,7 @@ import { ignoreMissingParent } from '../../platform/database/failures.ts';
 import type { Grant, RefreshToken } from '../../platform/database/generated/client.ts';
 import { addSeconds, DAY } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
-import { recordEvent } from '../audit/audit.ts';
+import { type Origin, recordEvents } from '../audit/audit.ts';
 import { MAX_TOKEN_LIFETIME } from '../directory/api-schema.ts';
 import type { RefreshPolicy } from '../directory/client-schema.ts';
 import type { Grants } from './grants.ts';
@@ -45,7 +45,12 @@ export class RefreshTokens {
   }
 
   /** Returns the token to use next time, or undefined if this one is no longer good. Reuse revokes its family. */
-  async use(token: string, stored: StoredRefreshToken, policy: RefreshPolicy): Promise<string | undefined> {
+  async use(
+    token: string,
+    stored: StoredRefreshToken,
+    policy: RefreshPolicy,
+    origin: Origin,
+  ): Promise<string | undefined> {
     const expiresAt = expiry(policy, stored.grant.created_at);
     if (expiresAt <= new Date()) return undefined;
 
@@ -63,7 +68,7 @@ export class RefreshTokens {
     const { id, client_id, user_id } = stored.grant;
     await this.grants.revoke(id);
     const description = 'A spent refresh token was used again, so its family was revoked';
-    await recordEvent(this.db, { type: 'refreshTokenReuse', description, client_id, user_id });
+    await recordEvents(this.db, [{ type: 'refreshTokenReuse', description, client_id, user_id, ...origin }]);
     return undefined;
   }
 

@@ -8,17 +8,20 @@ import type { Hasher, Passwords } from './passwords.ts';
 import type { Bucket, Throttle } from './throttle.ts';
 
 const MAX_TYPED_EMAIL_LENGTH = 1000;
+export const ACCOUNT_BUCKET = { size: 10, refill: 6 * MINUTE };
 
 export interface PasswordAttempt {
+  /** Or a username. */
   email: string;
   password: string;
   ip: string;
+  user_agent?: string;
 }
 
 export type PasswordResult =
   | { result: 'right'; userId: string; signOuts: number }
   | { result: 'wrong'; userId?: string }
-  | { result: 'throttled'; retryAfter: number };
+  | { result: 'throttled'; retryAfter: number; bucket: 'account' | 'network' };
 
 /** Checks a password under the throttle. An unknown address is counted, hashed and answered like a known one. */
 export class PasswordFactor {
@@ -33,18 +36,27 @@ export class PasswordFactor {
     const email = typed.length > MAX_TYPED_EMAIL_LENGTH ? '' : normaliseEmail(typed);
     // No bucket is for the account alone: a stranger could empty it and lock the owner out.
     const network = networkOf(ip);
-    const forAccount: Bucket = { name: `password ${network} ${email}`, size: 10, refill: 6 * MINUTE };
+    const forAccount: Bucket = {
+      name: `password ${network} ${email}`,
+      ...ACCOUNT_BUCKET,
+      guards: { subject: email, network },
+    };
     const forNetwork: Bucket = { name: `password ${network}`, size: 500, refill: 6 };
 
-    const retryAfter = await this.throttle.wait([forAccount, forNetwork]);
-    if (retryAfter > 0) return { result: 'throttled', retryAfter };
+    const throttled = (bucket: Bucket, retryAfter = bucket.refill): PasswordResult => ({
+      result: 'throttled',
+      retryAfter,
+      bucket: bucket === forAccount ? 'account' : 'network',
+    });
+    const longest = await this.throttle.longestWait([forAccount, forNetwork]);
+    if (longest) return throttled(longest.bucket, longest.seconds);
 
     // Attempts are taken only once a slot is free. Taken while queueing, a burst of right passwords would run them out.
     const attempt = async (hasher: Hasher): Promise<PasswordResult> => {
-      if (!(await this.throttle.take(forAccount))) return { result: 'throttled', retryAfter: forAccount.refill };
+      if (!(await this.throttle.take(forAccount))) return throttled(forAccount);
       if (!(await this.throttle.take(forNetwork))) {
         await this.throttle.giveBack(forAccount);
-        return { result: 'throttled', retryAfter: forNetwork.refill };
+        return throttled(forNetwork);
       }
 
       const credentials = await findCredentials(this.db, email);

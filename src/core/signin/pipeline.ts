@@ -1,9 +1,11 @@
-import { networkOf } from '../../platform/addresses.ts';
+import { plainAddress } from '../../platform/addresses.ts';
 import type { Database } from '../../platform/database/connect.ts';
-import { type AuditEvent, recordEvent } from '../audit/audit.ts';
+import { type AuditEvent, recordEvents } from '../audit/audit.ts';
+import type { EventBatch } from '../audit/event-batch.ts';
 import type { Client } from '../directory/client-schema.ts';
+import { normaliseEmail } from '../directory/fields.ts';
 import { findUser } from '../directory/user-lookup.ts';
-import type { User } from '../directory/user-schema.ts';
+import { loginName, type User } from '../directory/user-schema.ts';
 import type { PasswordAttempt, PasswordFactor } from './password-factor.ts';
 
 export type Refusal = { refused: 'wrong_credentials' | 'blocked' } | { refused: 'throttled'; retryAfter: number };
@@ -16,20 +18,24 @@ export class SignInPipeline {
   constructor(
     private readonly db: Database,
     private readonly passwordFactor: PasswordFactor,
+    private readonly events: EventBatch,
   ) {}
 
   async withPassword(client: Client, attempt: PasswordAttempt): Promise<SignInOutcome> {
     const checked = await this.passwordFactor.check(attempt);
-    if (checked.result === 'throttled') return { refused: 'throttled', retryAfter: checked.retryAfter };
+    const { ip, user_agent } = attempt;
+    const request = { client_id: client.client_id, client_name: client.name, ip, user_agent };
+    if (checked.result === 'throttled') {
+      // Batched, since a refusal costs its sender nothing.
+      const type = checked.bucket === 'account' ? 'throttledAccount' : 'throttledNetwork';
+      this.events.add({ type, description: 'Too many failed attempts', ...request });
+      return { refused: 'throttled', retryAfter: checked.retryAfter };
+    }
 
-    const record = (type: AuditEvent['type'], description: string): Promise<void> =>
-      recordEvent(this.db, {
-        type,
-        description,
-        client_id: client.client_id,
-        ip: networkOf(attempt.ip),
-        ...(checked.userId && { user_id: checked.userId }),
-      });
+    // A name that is nobody's is not logged, since people type passwords into the wrong box.
+    const who = checked.userId && { user_id: checked.userId, user_name: normaliseEmail(attempt.email) };
+    const record = (type: AuditEvent['type'], description: string, more = {}): Promise<void> =>
+      recordEvents(this.db, [{ type, description, ...request, ...who, ...more }]);
     if (checked.result === 'wrong') {
       await (checked.userId ? record('wrongPassword', 'Wrong password') : record('unknownUser', 'Unknown user'));
       return { refused: 'wrong_credentials' };
@@ -43,7 +49,8 @@ export class SignInPipeline {
       );
       return admission;
     }
-    await record('login', 'Logged in with a password');
+    await record('login', 'Logged in with a password', { user_name: loginName(admission.user) });
+    await this.#countLogin(checked.userId, ip);
     return { ...admission, methods: ['pwd'] };
   }
 
@@ -56,5 +63,12 @@ export class SignInPipeline {
     if (user?.blocked) return { refused: 'blocked' };
     const isOutdated = signOuts !== undefined && signOuts !== user?.sign_outs;
     return user && !isOutdated ? { user } : { refused: 'wrong_credentials' };
+  }
+
+  /** Leaves updated_at alone. A row that a long change holds is skipped: a statistic must not hold up a login. */
+  async #countLogin(userId: string, ip: string): Promise<void> {
+    await this.db.$executeRaw`
+      UPDATE users SET last_login = ${new Date()}, last_ip = ${plainAddress(ip)}, logins_count = logins_count + 1
+      WHERE user_id = (SELECT user_id FROM users WHERE user_id = ${userId} FOR NO KEY UPDATE SKIP LOCKED)`;
   }
 }

@@ -1,6 +1,8 @@
-import type { Database } from '../../platform/database/connect.ts';
+import type { Database, Queries } from '../../platform/database/connect.ts';
 import { addSeconds } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
+
+const MAX_BLOCKS_SHOWN = 1000;
 
 export interface Bucket {
   /** What is counted. It is stored hashed, since people type passwords into the wrong box. */
@@ -8,6 +10,8 @@ export interface Bucket {
   size: number;
   /** Seconds until one more attempt is allowed. */
   refill: number;
+  /** For the bucket of one account, so that an administrator can find it. */
+  guards?: { subject: string; network: string };
 }
 
 /** Token buckets in Postgres, shared by all replicas. */
@@ -17,23 +21,40 @@ export class Throttle {
     private readonly vault: Vault,
   ) {}
 
-  /** Seconds until every one of the buckets has an attempt to give; 0 if they have now. */
-  async wait(buckets: Bucket[]): Promise<number> {
+  /** The bucket that will take longest to have an attempt to give; undefined if all have one now. */
+  async longestWait(buckets: Bucket[]): Promise<{ bucket: Bucket; seconds: number } | undefined> {
     const byKey = new Map(buckets.map((bucket) => [this.#key(bucket), bucket]));
     const rows = await this.db.throttle.findMany({ where: { key: { in: [...byKey.keys()] } } });
-    const waits = rows.map(({ key, expires_at }) => {
+    const waits = rows.flatMap(({ key, expires_at }) => {
       const bucket = byKey.get(key);
-      return bucket ? Math.ceil((expires_at.getTime() - lastAllowed(bucket).getTime()) / 1000) : 0;
+      const seconds = bucket ? Math.ceil((expires_at.getTime() - lastAllowed(bucket).getTime()) / 1000) : 0;
+      return bucket && seconds > 0 ? [{ bucket, seconds }] : [];
     });
-    return Math.max(0, ...waits);
+    return waits.sort((one, other) => other.seconds - one.seconds)[0];
+  }
+
+  /** The networks from which a subject has no attempt left, in buckets of this shape. */
+  async blockedNetworks(subject: string, shape: Pick<Bucket, 'size' | 'refill'>): Promise<string[]> {
+    const where = { subject: this.#subject(subject), expires_at: { gt: lastAllowed(shape) } };
+    const rows = await this.db.throttle.findMany({ where, orderBy: { network: 'asc' }, take: MAX_BLOCKS_SHOWN });
+    return rows.flatMap(({ network }) => network ?? []);
+  }
+
+  /** Refills every bucket of a subject. */
+  async forgive(queries: Queries, subject: string): Promise<void> {
+    await queries.throttle.deleteMany({ where: { subject: this.#subject(subject) } });
   }
 
   /** Takes one attempt, in one conditional statement. False if the bucket is empty. */
   async take(bucket: Bucket): Promise<boolean> {
+    const { guards } = bucket;
     const taken = await this.db.$executeRaw`
-      INSERT INTO throttles AS t (key, expires_at) VALUES (${this.#key(bucket)}, ${addSeconds(bucket.refill)})
+      INSERT INTO throttles AS t (key, subject, network, expires_at)
+      VALUES (${this.#key(bucket)}, ${guards ? this.#subject(guards.subject) : null}, ${guards?.network ?? null},
+              ${addSeconds(bucket.refill)})
       ON CONFLICT (key) DO UPDATE
-        SET expires_at = GREATEST(t.expires_at + make_interval(secs => ${bucket.refill}), EXCLUDED.expires_at)
+        SET expires_at = GREATEST(t.expires_at + make_interval(secs => ${bucket.refill}), EXCLUDED.expires_at),
+            subject = EXCLUDED.subject, network = EXCLUDED.network
         WHERE t.expires_at <= ${lastAllowed(bucket)}`;
     return taken === 1;
   }
@@ -47,12 +68,16 @@ export class Throttle {
     await this.db.throttle.deleteMany({ where: { key: this.#key(bucket) } });
   }
 
+  #subject(subject: string): string {
+    return this.vault.hash('throttled subject', subject);
+  }
+
   #key({ name }: Bucket): string {
     return this.vault.hash('throttle', name);
   }
 }
 
 /** A bucket that is full again by this moment still holds at least one attempt. */
-function lastAllowed({ size, refill }: Bucket): Date {
+function lastAllowed({ size, refill }: Pick<Bucket, 'size' | 'refill'>): Date {
   return addSeconds((size - 1) * refill);
 }

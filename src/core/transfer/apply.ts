@@ -1,9 +1,10 @@
 import pLimit from 'p-limit';
 import type { Database } from '../../platform/database/connect.ts';
 import { putApi, type SavedApi } from '../directory/apis.ts';
-import { type Change, InvalidInput } from '../directory/change.ts';
+import type { Change } from '../directory/change.ts';
 import { putClientGrant } from '../directory/client-grants.ts';
 import { putClient, type SavedClient } from '../directory/clients.ts';
+import { InvalidInput } from '../directory/faults.ts';
 import { putRole } from '../directory/roles.ts';
 import { putTenantSettings } from '../directory/tenant-settings.ts';
 import { findCredentials } from '../directory/user-lookup.ts';
@@ -62,12 +63,17 @@ export async function applyTenant(change: Change, file: TenantFile, passwords: C
   await each('resourceServers', async (api) => apis.push(await putApi(change, api)));
   await each('clients', async (client) => clients.push(await putClient(change, client)));
   await each('clientGrants', async (grant) => {
-    if (!AUTH0_MANAGEMENT_API.test(grant.audience)) return putClientGrant(change, grant);
-    return change.notes.push(
-      `the grant of ${grant.audience} to "${grant.client_id}" is skipped: that API is Auth0's own`,
-    );
+    const obstacle = whySkipped(grant);
+    if (obstacle) change.notes.push(`the grant of ${grant.audience} to "${grant.client_id}" is skipped: ${obstacle}`);
+    else await putClientGrant(change, grant);
   });
   await each('roles', (role) => putRole(change, role));
   await each('users', (user) => putUser(change, user, passwords.get(user.email)));
   return { apis, clients };
+}
+
+/** An export from Auth0 holds grants that mean nothing here. */
+function whySkipped({ audience, subject_type }: Tenant['clientGrants'][number]): string | undefined {
+  if (AUTH0_MANAGEMENT_API.test(audience)) return "that API is Auth0's own";
+  return subject_type === 'user' ? 'subject_type user has no effect' : undefined;
 }

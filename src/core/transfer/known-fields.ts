@@ -1,5 +1,6 @@
-import { closest, distance } from 'fastest-levenshtein';
 import { z } from 'zod';
+import { unwrap } from '../directory/fields.ts';
+import { suggest } from '../directory/suggestions.ts';
 import type { Markers } from './markers.ts';
 
 export interface UnknownField {
@@ -23,7 +24,9 @@ export function knownFields(schema: z.ZodType, data: unknown, markers: Markers, 
 
     const known = Object.entries(value).flatMap(([key, item]) => {
       if (Object.hasOwn(expected.shape, key)) return [[key, visit(expected.shape[key], item, [...path, key])]];
-      unknown.push({ path: [...path, key], suggestion: suggest(key, Object.keys(expected.shape)) });
+      // `rules` is a real section of Auth0's, one letter away from `roles`.
+      const suggestion = key === 'rules' ? undefined : suggest(key, Object.keys(expected.shape));
+      unknown.push({ path: [...path, key], suggestion });
       return [];
     });
     return Object.fromEntries(known.filter(([, item]) => item !== undefined));
@@ -31,24 +34,9 @@ export function knownFields(schema: z.ZodType, data: unknown, markers: Markers, 
   return visit(schema, data, []);
 }
 
-function unwrap(schema: z.core.$ZodType): z.core.$ZodType {
-  const wraps = schema instanceof z.ZodOptional || schema instanceof z.ZodNonOptional || schema instanceof z.ZodDefault;
-  return wraps ? unwrap(schema.unwrap()) : schema;
-}
-
 /** A variable is always text, also where the field is a number or a switch. */
 function asScalar(value: unknown, expected: z.core.$ZodType): unknown {
   if (expected instanceof z.ZodNumber && /^\d+$/.test(String(value))) return Number(value);
   if (expected instanceof z.ZodBoolean && ['true', 'false'].includes(String(value))) return String(value) === 'true';
   return value;
-}
-
-function suggest(key: string, names: string[]): string | undefined {
-  // A real section of Auth0's, one letter away from `roles`.
-  if (key === 'rules') return undefined;
-  const plain = (name: string): string => name.slice(0, 100).toLowerCase().replace(/[_-]/g, '');
-  const nearest = closest(plain(key), names.map(plain));
-  // Up to three slips, but fewer in a short name, where three would make it any other.
-  const isNear = distance(plain(key), nearest) <= Math.min(3, Math.ceil(nearest.length / 4));
-  return isNear ? names.find((name) => plain(name) === nearest) : undefined;
 }

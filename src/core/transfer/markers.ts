@@ -1,6 +1,6 @@
 import { randomId } from '../../platform/random.ts';
 import type { Environment } from '../../platform/settings.ts';
-import { InvalidInput } from '../directory/change.ts';
+import { InvalidInput } from '../directory/faults.ts';
 
 const MARKER = /##([A-Za-z_]\w*)##|@@([A-Za-z_]\w*)@@/g;
 const MAX_DEPTH = 50;

@@ -1,11 +1,12 @@
-import type { Database, Queries } from '../../platform/database/connect.ts';
+import type { Database } from '../../platform/database/connect.ts';
 import { OperatorError } from '../../platform/errors.ts';
 import { randomId } from '../../platform/random.ts';
 import type { Settings } from '../../platform/settings.ts';
+import { hasAdministrator } from '../directory/administrators.ts';
+import { appointAdministrator } from '../directory/appoint.ts';
 import type { Directory } from '../directory/directory.ts';
-import { ADMINISTRATOR_ROLE, syncManagementApi } from '../directory/management-api.ts';
+import { syncManagementApi } from '../directory/management-api.ts';
 import { userSchema } from '../directory/user-schema.ts';
-import { putUser } from '../directory/users.ts';
 import type { Passwords } from '../signin/passwords.ts';
 import { type Applied, applyTenant, hashChangedPasswords } from './apply.ts';
 import { createSample, SAMPLE_ROLE, type Sample } from './sample.ts';
@@ -37,10 +38,6 @@ export async function planProvisioning(settings: Settings): Promise<Plan> {
   return { administrator: administrator.data, file };
 }
 
-async function isFirstStart(queries: Queries): Promise<boolean> {
-  return (await queries.api.count({ where: { is_system: true } })) === 0;
-}
-
 /** Carries out the plan in one transaction, so a start that fails has neither half a tenant nor unseen passwords. */
 export async function provision(
   {
@@ -53,25 +50,23 @@ export async function provision(
 ): Promise<Provisioned> {
   const adminPassword = password ?? randomId();
   const password_hash =
-    (await isFirstStart(db)) && (await passwords.withHasher((hasher) => hasher.hash(adminPassword)));
+    !(await hasAdministrator(db)) && (await passwords.withHasher((hasher) => hasher.hash(adminPassword)));
   const changedPasswords = file ? await hashChangedPasswords(db, passwords, file.tenant) : new Map();
 
-  return directory.change('start-up', async (change) => {
+  return directory.change({ name: 'start-up' }, async (change) => {
     const made: Omit<Provisioned, 'notes'> = { apis: [], clients: [] };
     // Asked again under the lock, since another replica may have been quicker.
-    const isFirst = await isFirstStart(change.tx);
-    await syncManagementApi(change, issuer);
+    const isFirst = !(await hasAdministrator(change.tx));
+    await syncManagementApi(change, issuer, true);
 
     if (isFirst && password_hash) {
-      if (!file && issuer.isLoopback) made.sample = await createSample(change);
-      const roles = made.sample ? [ADMINISTRATOR_ROLE, SAMPLE_ROLE] : [ADMINISTRATOR_ROLE];
+      // Commands may have filled the directory before the first start.
+      const isEmpty =
+        (await change.tx.client.count()) + (await change.tx.api.count({ where: { is_system: false } })) === 0;
+      if (!file && isEmpty && issuer.isLoopback) made.sample = await createSample(change);
       // If the file lists this address too, it must find the user under the id that it gives.
       const user_id = file?.tenant.users.find((user) => user.email === email)?.user_id;
-      await putUser(
-        change,
-        { user_id, email, name: 'Administrator', roles },
-        { password_hash, password_from_file: false },
-      );
+      await appointAdministrator(change, { user_id, email, password_hash, otherRoles: made.sample && [SAMPLE_ROLE] });
       made.administrator = { email, generatedPassword: password ? undefined : adminPassword };
     }
     if (file) Object.assign(made, await applyTenant(change, file, changedPasswords));

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { errorMessage, OperatorError } from '../../platform/errors.ts';
 import type { Environment } from '../../platform/settings.ts';
 import { readTextFile } from '../../platform/text-file.ts';
-import { InvalidInput } from '../directory/change.ts';
+import { InvalidInput, SAY_REQUIRED } from '../directory/faults.ts';
 import { knownFields, type UnknownField } from './known-fields.ts';
 import { Markers } from './markers.ts';
 import { type Tenant, tenantSchema } from './tenant-schema.ts';
@@ -63,9 +63,7 @@ export async function readTenantFile(file: string, environment: Environment): Pr
     throw failure([error instanceof InvalidInput ? error : { path: [], message: errorMessage(error) }]);
   }
 
-  const parsed = tenantSchema.safeParse(data, {
-    error: (issue) => (issue.input === undefined ? 'is required' : undefined),
-  });
+  const parsed = tenantSchema.safeParse(data, SAY_REQUIRED);
   if (!parsed.success)
     throw failure([...parsed.error.issues, ...unknown.filter((field) => field.suggestion).map(asProblem)]);
   return { tenant: parsed.data, notes: firstOfEachKind(unknown).map(asProblem).map(describe), failure };

@@ -1,4 +1,5 @@
 import { describeAccess } from '../../core/access/consent.ts';
+import { loginName } from '../../core/directory/user-schema.ts';
 import { textField } from '../input.ts';
 import { toAudience } from '../oidc/dialect/audience.ts';
 import { restartUrl } from './recovery.ts';
@@ -18,7 +19,7 @@ export const consentStep: Step = {
     return pages.send(reply, 'consent', {
       ...form,
       app: client.name,
-      email: admission.user.email,
+      email: loginName(admission.user),
       isThirdParty: !client.is_first_party,
       destination: callback.protocol.startsWith('http') ? callback.host : callback.protocol.slice(0, -1),
       abilities: describeAccess(scopesOf(visit), api),

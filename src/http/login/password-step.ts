@@ -23,7 +23,12 @@ export const passwordStep: Step = {
     if (!email || !password)
       return showForm(visit, email, { status: 400, message: 'Enter your email address and password.' });
 
-    const outcome = await services.signIn.withPassword(client, { email, password, ip: request.ip });
+    const outcome = await services.signIn.withPassword(client, {
+      email,
+      password,
+      ip: request.ip,
+      user_agent: request.headers['user-agent'],
+    });
     if ('user' in outcome)
       return visit.finish({
         login: {

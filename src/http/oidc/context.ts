@@ -1,5 +1,6 @@
 import Provider, { type KoaContextWithOIDC, type Client as ProviderClient } from 'oidc-provider';
 import { type AccessDecision, type AccessRequest, decideAccess } from '../../core/access/decide.ts';
+import type { Origin } from '../../core/audit/audit.ts';
 import type { Api } from '../../core/directory/api-schema.ts';
 import type { Client } from '../../core/directory/client-schema.ts';
 import type { User } from '../../core/directory/user-schema.ts';
@@ -52,6 +53,10 @@ export function signOutsAtLogin(ctx: KoaContextWithOIDC): number | undefined {
 /** The request in progress, for the adapter, which is not handed it. */
 export function currentRequest(): KoaContextWithOIDC {
   return loaded(Provider.ctx, 'request');
+}
+
+export function originOfRequest(ctx: KoaContextWithOIDC): Origin {
+  return { ip: ctx.ip, user_agent: ctx.get('user-agent') || undefined };
 }
 
 export function parameter(ctx: KoaContextWithOIDC, name: string): string | undefined {

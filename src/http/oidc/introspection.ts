@@ -1,10 +1,8 @@
 import type { AccessToken, ClientCredentials, KoaContextWithOIDC, RefreshToken } from 'oidc-provider';
-import { decideAccess, type Subject } from '../../core/access/decide.ts';
 import { roleNames } from '../../core/access/identity.ts';
-import { grantObstacle } from '../../core/directory/client-rules.ts';
-import { type Client, isPublic } from '../../core/directory/client-schema.ts';
+import { standingOf } from '../../core/access/standing.ts';
+import { isPublic } from '../../core/directory/client-schema.ts';
 import type { Services } from '../../core/services.ts';
-import { epochSeconds } from '../../platform/time.ts';
 import { clientOf, splitScope, stateOf } from './context.ts';
 
 type Token = AccessToken | ClientCredentials | RefreshToken;
@@ -26,15 +24,16 @@ export function concernsCaller(ctx: KoaContextWithOIDC, token: Token): boolean {
 
 /** Whether a token is still active. If so, it is cut down to what the access decision would give it today. */
 export async function reassess(services: Services, ctx: KoaContextWithOIDC, token: Token): Promise<boolean> {
-  const audience = audienceOf(ctx, token);
-  const client = await services.catalog.client(token.clientId ?? '');
-  const api = audience ? await services.catalog.api(audience) : undefined;
-  // A client that was deleted and made again under the same id does not inherit the old one's tokens.
-  if (!client || token.iat < epochSeconds(client.created_at) || (audience && !api)) return false;
-  const subject = await subjectOf(services, client, token, audience ?? '');
-  if (!subject) return false;
+  const standing = await standingOf(services, {
+    clientId: token.clientId ?? '',
+    audience: audienceOf(ctx, token),
+    userId: token.kind === 'ClientCredentials' ? undefined : token.accountId,
+    issuedAt: token.iat,
+    scopes: splitScope(token.scope),
+  });
+  if ('lapsed' in standing) return false;
 
-  const decision = decideAccess({ client, api, subject, scopes: splitScope(token.scope) });
+  const { subject, decision } = standing;
   if (token.kind === 'RefreshToken' && !decision.scopes.includes('offline_access')) return false;
 
   token.scope = decision.scopes.join(' ');
@@ -46,19 +45,4 @@ export async function reassess(services: Services, ctx: KoaContextWithOIDC, toke
     token.extra.roles = stillHeld(token.extra.roles, 'user' in subject ? roleNames(subject.user) : []);
   }
   return true;
-}
-
-/** Undefined for a user or a machine that would get no token today. */
-async function subjectOf(
-  { signIn, catalog }: Services,
-  client: Client,
-  token: Token,
-  audience: string,
-): Promise<Subject | undefined> {
-  if (token.kind === 'ClientCredentials' || !token.accountId) {
-    const clientGrant = (await catalog.clientGrants(client.client_id)).get(audience);
-    return clientGrant && !grantObstacle(client, 'client_credentials') ? { clientGrant } : undefined;
-  }
-  const admission = await signIn.admit(token.accountId);
-  return 'user' in admission ? admission : undefined;
 }

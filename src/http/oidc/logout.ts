@@ -1,4 +1,5 @@
 import type { KoaContextWithOIDC } from 'oidc-provider';
+import { loginName } from '../../core/directory/user-schema.ts';
 import type { Services } from '../../core/services.ts';
 import type { Pages } from '../pages.ts';
 import { loaded, type Middleware, parameter, routeOf, settingsOf, stateOf } from './context.ts';
@@ -17,7 +18,7 @@ export async function showLogoutQuestion(
     csrf: logoutCsrfToken(session),
     request: ctx.querystring,
     app: ctx.oidc.client && settingsOf(ctx.oidc.client).name,
-    email: 'user' in admission ? admission.user.email : undefined,
+    email: 'user' in admission ? loginName(admission.user) : undefined,
   });
 }
 

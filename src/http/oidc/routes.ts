@@ -11,6 +11,7 @@ const PASSED_HEADERS = [
   'authorization',
   'cookie',
   'origin',
+  'user-agent',
   'access-control-request-method',
   'access-control-request-headers',
   'auth0-forwarded-for',

@@ -8,7 +8,7 @@ import type { Services } from '../../../core/services.ts';
 import { epochSeconds } from '../../../platform/time.ts';
 import { quote } from '../../refusal.ts';
 import { defaultResource, resourceServer } from '../access-tokens.ts';
-import { clientOf, decideForUser, parameter, splitScope, stateOf } from '../context.ts';
+import { clientOf, decideForUser, originOfRequest, parameter, splitScope, stateOf } from '../context.ts';
 import { signInError } from '../dialect/errors.ts';
 import { issueIdToken } from '../internals.ts';
 
@@ -26,7 +26,12 @@ export function registerPasswordGrant(provider: Provider, services: Services): v
 async function passwordGrant(services: Services, ctx: TokenEndpointGrantContext): Promise<void> {
   const { provider } = ctx.oidc;
   const client = clientOf(ctx);
-  const attempt = { email: required(ctx, 'username'), password: required(ctx, 'password'), ip: userAddress(ctx) };
+  const attempt = {
+    ...originOfRequest(ctx),
+    email: required(ctx, 'username'),
+    password: required(ctx, 'password'),
+    ip: userAddress(ctx),
+  };
   await checkRealm(services, parameter(ctx, 'realm'));
   const resource = parameter(ctx, 'resource') ?? (await defaultResource(services, ctx));
   const target = resource

@@ -1,7 +1,7 @@
 import { type Configuration, errors, type KoaContextWithOIDC } from 'oidc-provider';
 import { refreshPolicy } from '../../../core/directory/client-schema.ts';
 import type { Services } from '../../../core/services.ts';
-import { clientOf, decideForUser, loaded, type Middleware, parameter, stateOf } from '../context.ts';
+import { clientOf, decideForUser, loaded, type Middleware, originOfRequest, parameter, stateOf } from '../context.ts';
 
 /**
  * The provider checks the request and makes the tokens, but its rotation has no leeway and no idle limit for a token
@@ -16,7 +16,12 @@ export function refreshConfiguration(services: Services): Configuration {
       const state = stateOf(ctx);
       const token = loaded(parameter(ctx, 'refresh_token'), 'refresh token');
       const stored = loaded(state.refreshToken, 'refresh token');
-      state.nextRefreshToken = await services.refreshTokens.use(token, stored, refreshPolicy(clientOf(ctx)));
+      state.nextRefreshToken = await services.refreshTokens.use(
+        token,
+        stored,
+        refreshPolicy(clientOf(ctx)),
+        originOfRequest(ctx),
+      );
       if (!state.nextRefreshToken) throw new errors.InvalidGrant('refresh token already used, or past its lifetime');
       return false;
     },

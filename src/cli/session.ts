@@ -1,0 +1,49 @@
+import { hostname, userInfo } from 'node:os';
+import { createServices } from '../app.ts';
+import type { Actor, Change } from '../core/directory/change.ts';
+import { syncManagementApi } from '../core/directory/management-api.ts';
+import type { Services } from '../core/services.ts';
+import { createLogger } from '../platform/logger.ts';
+import { loadEnvironment, parseSettings, type Settings } from '../platform/settings.ts';
+import { warn } from './output.ts';
+
+/** What a command works with. */
+export interface Session extends Services {
+  settings: Settings;
+  actor: Actor;
+  /** A change by whoever runs the command. Its notes are printed. */
+  change<Result>(work: (change: Change) => Promise<Result>): Promise<Result>;
+}
+
+function operator(): Actor {
+  try {
+    return { name: `command line (${userInfo().username}@${hostname()})` };
+  } catch {
+    // In a container the account may have no name.
+    return { name: `command line (${hostname()})` };
+  }
+}
+
+/** Runs a command against the database that the server's settings name, whether or not the server is running. */
+export async function inSession<Result>(work: (session: Session) => Promise<Result>): Promise<Result> {
+  const settings = parseSettings(await loadEnvironment());
+  await using cleanup = new AsyncDisposableStack();
+  // Stdout is for the command's own answer.
+  const services = await createServices(settings, await createLogger('warn', process.stderr), cleanup);
+  const actor = operator();
+  await services.directory.change(actor, (change) => syncManagementApi(change, settings.issuer, false));
+
+  return await work({
+    ...services,
+    settings,
+    actor,
+    async change(write) {
+      const { result, notes } = await services.directory.change(actor, async (change) => ({
+        result: await write(change),
+        notes: change.notes,
+      }));
+      for (const note of notes) warn(note);
+      return result;
+    },
+  });
+}

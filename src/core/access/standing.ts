@@ -1,0 +1,66 @@
+import { epochSeconds } from '../../platform/time.ts';
+import { grantObstacle } from '../directory/client-rules.ts';
+import type { Client } from '../directory/client-schema.ts';
+import type { Services } from '../services.ts';
+import type { AccessClaims } from '../sessions/issued-jwts.ts';
+import { type AccessDecision, decideAccess, type Subject } from './decide.ts';
+
+/** What a token that has been issued says of itself. */
+export interface Issued {
+  clientId: string;
+  audience: string | undefined;
+  /** Absent for a machine. */
+  userId: string | undefined;
+  issuedAt: number;
+  scopes: string[];
+}
+
+/** What the token would be given today, or why it would be given nothing. */
+export type Standing = { subject: Subject; decision: AccessDecision } | { lapsed: string };
+
+type Lookups = Pick<Services, 'catalog' | 'signIn'>;
+
+export async function standingOf(services: Lookups, token: Issued): Promise<Standing> {
+  const { clientId, audience, issuedAt, scopes } = token;
+  const client = await services.catalog.client(clientId);
+  // A client that was deleted and made again under the same id does not inherit the old one's tokens.
+  if (!client || issuedAt < epochSeconds(client.created_at)) return { lapsed: 'its client has been deleted' };
+  const api = audience ? await services.catalog.api(audience) : undefined;
+  if (audience && !api) return { lapsed: 'its API has been deleted' };
+
+  const subject = await subjectOf(services, client, token);
+  return 'lapsed' in subject ? subject : { subject, decision: decideAccess({ client, api, subject, scopes }) };
+}
+
+/** The same for a verified JWT, whose login must also still stand. */
+export async function standingOfJwt(
+  services: Lookups & Pick<Services, 'grants'>,
+  claims: AccessClaims,
+): Promise<Standing> {
+  const standing = await standingOf(services, {
+    clientId: claims.client_id,
+    audience: [claims.aud].flat()[0],
+    userId: claims.gid && claims.sub,
+    issuedAt: claims.iat,
+    scopes: claims.scope.split(' ').filter(Boolean),
+  });
+  if ('lapsed' in standing || !claims.gid || (await services.grants.findLive(claims.gid))) return standing;
+  return { lapsed: 'its login has been revoked, as by a logout, a new password or a reused refresh token' };
+}
+
+async function subjectOf(
+  { signIn, catalog }: Lookups,
+  client: Client,
+  { userId, audience = '' }: Issued,
+): Promise<Subject | { lapsed: string }> {
+  if (userId) {
+    const admission = await signIn.admit(userId);
+    if ('user' in admission) return admission;
+    return { lapsed: admission.refused === 'blocked' ? 'its user is blocked' : 'its user has been deleted' };
+  }
+  const clientGrant = (await catalog.clientGrants(client.client_id)).get(audience);
+  if (!clientGrant) return { lapsed: 'its client grant has been deleted' };
+  return grantObstacle(client, 'client_credentials')
+    ? { lapsed: 'its client may no longer use client_credentials' }
+    : { clientGrant };
+}

@@ -1,0 +1,44 @@
+import type { Prisma } from '../../platform/database/generated/client.ts';
+import type { Change } from './change.ts';
+import { Forbidden } from './faults.ts';
+
+/**
+ * Nobody can hand out, or take over, a permission of the Management API that their own token lacks.
+ * Otherwise update:users or create:client_grants would each amount to every permission.
+ * @param doing Completes "… would give access to".
+ */
+async function requireHeld({ tx, actor }: Change, which: Prisma.PermissionWhereInput, doing: string): Promise<void> {
+  if (!actor.scopes) return;
+  const lacking = await tx.permission.findMany({
+    where: { ...which, api: { is_system: true }, value: { notIn: [...actor.scopes] } },
+    orderBy: { id: 'asc' },
+  });
+  if (lacking.length === 0) return;
+  const named = lacking.slice(0, 5).map(({ value }) => value);
+  const more = lacking.length > named.length ? ` and ${lacking.length - named.length} more` : '';
+  throw new Forbidden(
+    [],
+    `${doing} needs the Management API scopes involved. The token lacks ${named.join(', ')}${more}.`,
+  );
+}
+
+export function mayGivePermissions(change: Change, ids: number[]): Promise<void> {
+  return requireHeld(change, { id: { in: ids } }, 'Giving these permissions');
+}
+
+export function mayGiveRoles(change: Change, ids: string[]): Promise<void> {
+  return requireHeld(change, { roles: { some: { role_id: { in: ids } } } }, 'Giving this role');
+}
+
+/** For changing how users sign in, and for blocking or deleting them. */
+export function mayControlUsers(change: Change, ids: string[]): Promise<void> {
+  const holder = { some: { user_id: { in: ids } } };
+  const held = { OR: [{ users: holder }, { roles: { some: { role: { users: holder } } } }] };
+  return requireHeld(change, held, 'Changing the sign-in of a user who manages Keystead');
+}
+
+/** For giving a client a new secret. */
+export function mayControlClient(change: Change, client_id: string): Promise<void> {
+  const held = { client_grants: { some: { client_grant: { client_id } } } };
+  return requireHeld(change, held, 'Changing the secret of a client that manages Keystead');
+}

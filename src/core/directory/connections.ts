@@ -1,0 +1,58 @@
+import { z } from 'zod';
+import type { Queries } from '../../platform/database/connect.ts';
+import type { Connection as ConnectionRow } from '../../platform/database/generated/client.ts';
+import type { Change } from './change.ts';
+import { alters } from './difference.ts';
+import { InvalidInput, NotFound, validate } from './faults.ts';
+import * as field from './fields.ts';
+import { DEFAULT_CONNECTION, findTenantSettings } from './tenant-settings.ts';
+
+export const connectionSchema = z.object({ display_name: field.text(255), metadata: field.metadata }).partial();
+
+export interface Connection extends ConnectionRow {
+  /** Every name that it answers to. The first is the one that is shown. */
+  realms: [string, ...string[]];
+}
+
+/** Keystead's own store of users, which the tenant's default_directory may give a second name. */
+export async function databaseConnection(queries: Queries): Promise<Connection> {
+  const row = await queries.connection.findUniqueOrThrow({ where: { name: DEFAULT_CONNECTION } });
+  const { default_directory: alias } = await findTenantSettings(queries);
+  return { ...row, realms: alias && alias !== row.name ? [alias, row.name] : [row.name] };
+}
+
+export async function getConnection(queries: Queries, id: string): Promise<Connection> {
+  const connection = await databaseConnection(queries);
+  if (connection.id !== id) throw new NotFound('connection', id);
+  return connection;
+}
+
+export async function requireConnection(queries: Queries, name: string, path: PropertyKey[]): Promise<Connection> {
+  const connection = await databaseConnection(queries);
+  if (connection.realms.includes(name)) return connection;
+  throw new InvalidInput(
+    path,
+    `no connection is named "${name}"; use ${DEFAULT_CONNECTION}, or set the tenant's default_directory to that name`,
+  );
+}
+
+/** The names that stay the same when default_directory changes. */
+export async function connectionNames(queries: Queries, given: string[]): Promise<string[]> {
+  const names = new Set<string>();
+  for (const [index, name] of given.entries()) {
+    names.add((await requireConnection(queries, name, ['disabled_connections', index])).name);
+  }
+  return [...names];
+}
+
+export async function updateConnection(
+  change: Change,
+  id: string,
+  input: z.input<typeof connectionSchema>,
+): Promise<void> {
+  const data = validate(connectionSchema, input);
+  const before = await getConnection(change.tx, id);
+  if (!alters(before, data)) return;
+  await change.tx.connection.update({ where: { id }, data });
+  change.record('connection', before.realms[0], { before, after: { ...before, ...data } });
+}

@@ -1,0 +1,7 @@
+/** How a list of roles or permissions is to change. */
+export type Adjustment = 'set' | 'add' | 'remove';
+
+export function adjust<Member>(held: Member[], how: Adjustment, given: Member[]): Member[] {
+  if (how === 'set') return [...new Set(given)];
+  return [...(how === 'add' ? new Set([...held, ...given]) : new Set(held).difference(new Set(given)))];
+}
