@@ -19,7 +19,7 @@ import type { Logger } from './platform/logger.ts';
 import { Outbound } from './platform/outbound.ts';
 import { repeat } from './platform/repeat.ts';
 import type { Settings } from './platform/settings.ts';
-import { openStorage } from './platform/storage.ts';
+import { type DatabaseAccess, openStorage, reachDatabase } from './platform/storage.ts';
 import { readTlsFiles } from './platform/tls.ts';
 
 export interface App {
@@ -33,9 +33,10 @@ export async function createServices(
   settings: Settings,
   log: Logger,
   cleanup: AsyncDisposableStack,
+  access?: DatabaseAccess,
 ): Promise<Services> {
   const { issuer } = settings;
-  const storage = await openStorage(settings, log, cleanup);
+  const storage = await openStorage(access ?? (await reachDatabase(settings, log, cleanup, 'server')), log, cleanup);
   const { db, vault } = storage;
   const keys = await loadSigningKeys(db, vault);
   const catalog = new Catalog(db);

@@ -3,9 +3,9 @@ import { createServices } from '../app.ts';
 import type { Actor, Change } from '../core/directory/change.ts';
 import { syncManagementApi } from '../core/directory/management-api.ts';
 import type { Services } from '../core/services.ts';
-import { createLogger } from '../platform/logger.ts';
 import { loadEnvironment, parseSettings, type Settings } from '../platform/settings.ts';
 import { warn } from './output.ts';
+import { atSite, type Site, type SiteOptions } from './site.ts';
 
 /** What a command works with. */
 export interface Session extends Services {
@@ -25,11 +25,20 @@ function operator(): Actor {
 }
 
 /** Runs a command against the database that the server's settings name, whether or not the server is running. */
-export async function inSession<Result>(work: (session: Session) => Promise<Result>): Promise<Result> {
-  const settings = parseSettings(await loadEnvironment());
+export async function inSession<Result>(
+  work: (session: Session) => Promise<Result>,
+  options?: SiteOptions,
+): Promise<Result> {
+  return atSite(parseSettings(await loadEnvironment()), (site) => inSessionAt(site, work), options);
+}
+
+/** Brings the database to the newest schema and opens it. */
+export async function inSessionAt<Result>(
+  { settings, log, access }: Site,
+  work: (session: Session) => Promise<Result>,
+): Promise<Result> {
   await using cleanup = new AsyncDisposableStack();
-  // Stdout is for the command's own answer.
-  const services = await createServices(settings, await createLogger('warn', process.stderr), cleanup);
+  const services = await createServices(settings, log, cleanup, access);
   const actor = operator();
   await services.directory.change(actor, (change) => syncManagementApi(change, settings.issuer, false));
 

@@ -1,21 +1,26 @@
-import { randomBytes } from 'node:crypto';
-import type { Database } from './database/connect.ts';
-import { OperatorError } from './errors.ts';
-import { KEY_BYTES, Vault } from './vault.ts';
+import { Vault } from './vault.ts';
 
+// The data key is stored wrapped, so that ENCRYPTION_KEY can change without touching data.
 const PURPOSE = 'data key';
 
-/** Opens the vault of this database. Its key is stored wrapped, so that ENCRYPTION_KEY can change without touching data. */
-export async function openVault(db: Database, encryptionKey: Buffer): Promise<Vault> {
-  const wrapper = new Vault(encryptionKey);
-  const candidate = wrapper.seal(PURPOSE, randomBytes(KEY_BYTES).toString('hex'));
-  await db.dataKey.createMany({ data: { id: 1, wrapped: candidate }, skipDuplicates: true });
-  const { wrapped } = await db.dataKey.findUniqueOrThrow({ where: { id: 1 } });
-  try {
-    return new Vault(Buffer.from(wrapper.open<string>(PURPOSE, wrapped), 'hex'));
-  } catch {
-    throw new OperatorError(
-      'ENCRYPTION_KEY is not the key that this database was created with. Set the original key; nothing was changed.',
-    );
+export interface Unwrapped {
+  dataKey: Buffer;
+  /** The encryption key that opened it. */
+  openedBy: Buffer;
+}
+
+export function wrapDataKey(dataKey: Buffer, encryptionKey: Buffer): string {
+  return new Vault(encryptionKey).seal(PURPOSE, dataKey.toString('hex'));
+}
+
+/** Undefined if none of the keys opens it. */
+export function unwrapDataKey(wrapped: string, encryptionKeys: Buffer[]): Unwrapped | undefined {
+  for (const openedBy of encryptionKeys) {
+    try {
+      return { dataKey: Buffer.from(new Vault(openedBy).open<string>(PURPOSE, wrapped), 'hex'), openedBy };
+    } catch {
+      // Not this key.
+    }
   }
+  return undefined;
 }

@@ -25,6 +25,10 @@ function isHostOrRange(entry: string): boolean {
 }
 
 const path = z.string().transform((value) => resolve(value));
+const key = z
+  .string()
+  .refine((text) => parseKey(text), 'must be 32 bytes in base64 or hex; `openssl rand -base64 32` makes one')
+  .transform(parseKey);
 const list = z.string().transform((value) => value.split(/[\s,]+/).filter(Boolean));
 
 export const environmentSchema = z.object({
@@ -50,11 +54,8 @@ export const environmentSchema = z.object({
     )
     .optional(),
   DATA_DIR: path.prefault('./data'),
-  ENCRYPTION_KEY: z
-    .string()
-    .refine((key) => parseKey(key), 'must be 32 bytes in base64 or hex; `openssl rand -base64 32` makes one')
-    .transform(parseKey)
-    .optional(),
+  ENCRYPTION_KEY: key.optional(),
+  PREVIOUS_ENCRYPTION_KEY: key.optional(),
   CONFIG_FILE: path.optional(),
   ADMIN_EMAIL: z.string().optional(),
   ADMIN_PASSWORD: z.string().optional(),

@@ -1,34 +1,99 @@
-import { openVault } from './data-key.ts';
+import { randomBytes } from 'node:crypto';
+import { statSync } from 'node:fs';
+import { wrapDataKey } from './data-key.ts';
+import { openClient } from './database/client.ts';
 import { connect, type Database } from './database/connect.ts';
 import { migrate } from './database/migrate.ts';
+import { readWrappedKey } from './database/wrapped-key.ts';
 import { EmbeddedCluster } from './embedded/cluster.ts';
-import { DataFolder } from './embedded/data-folder.ts';
+import { clusterPathIn, DataFolder } from './embedded/data-folder.ts';
 import { OperatorError } from './errors.ts';
+import { Keyring } from './keyring.ts';
 import type { Logger } from './logger.ts';
 import type { Settings } from './settings.ts';
-import type { Vault } from './vault.ts';
+import { KEY_BYTES, Vault } from './vault.ts';
 
 export interface Storage {
   db: Database;
   vault: Vault;
 }
 
-/** Opens the database, embedded or external, at the newest schema. Whatever must be closed is added to `cleanup`. */
-export async function openStorage(settings: Settings, log: Logger, cleanup: AsyncDisposableStack): Promise<Storage> {
-  let { DATABASE_URL: url, ENCRYPTION_KEY: key } = settings;
-  if (!url) {
-    const folder = cleanup.use(await DataFolder.lock(settings.DATA_DIR));
-    key ??= await folder.encryptionKey();
-    url = cleanup.use(await EmbeddedCluster.start(folder, log)).url;
-  }
-  if (!key) {
-    throw new OperatorError(
-      'ENCRYPTION_KEY is required with DATABASE_URL. Make one with `openssl rand -base64 32` and keep a safe copy.',
-    );
+/** A Postgres that is running, with its tables untouched, and the keys that may open its data. */
+export interface DatabaseAccess {
+  url: string;
+  keyring: Keyring;
+}
+
+export type DatabaseUser = 'server' | 'command' | 'creating command';
+
+/** Finds the database, embedded or external. Whatever must be closed is added to `cleanup`. */
+export async function reachDatabase(
+  settings: Settings,
+  log: Logger,
+  cleanup: AsyncDisposableStack,
+  user: DatabaseUser,
+): Promise<DatabaseAccess> {
+  const { DATABASE_URL, DATA_DIR } = settings;
+  let access: DatabaseAccess;
+  if (DATABASE_URL) {
+    access = { url: DATABASE_URL, keyring: new Keyring(settings) };
+  } else {
+    if (user === 'command' && isAbsent(clusterPathIn(DATA_DIR))) throw noDatabase(settings);
+    const folder = cleanup.use(await (user === 'server' ? DataFolder.lock(DATA_DIR) : DataFolder.visit(DATA_DIR)));
+    const { url } = cleanup.use(await EmbeddedCluster.start(folder, log));
+    access = { url, keyring: new Keyring(settings, folder) };
   }
 
+  if (user === 'command') {
+    await using client = await openClient(access.url);
+    if (!(await readWrappedKey(client))) throw noDatabase(settings);
+  }
+  return access;
+}
+
+/** A folder that this user may not look into is another fault, with another mend. */
+function isAbsent(path: string): boolean {
+  try {
+    return !statSync(path, { throwIfNoEntry: false });
+  } catch {
+    return false;
+  }
+}
+
+function noDatabase({ DATABASE_URL, DATA_DIR }: Settings): OperatorError {
+  return new OperatorError(
+    DATABASE_URL
+      ? 'The database that DATABASE_URL names holds no Keystead data. Check DATABASE_URL, or run `keystead start` first.'
+      : `There is no Keystead database in ${DATA_DIR}. Give this command the server's DATA_DIR or DATABASE_URL, or run \`keystead start\` first.`,
+  );
+}
+
+/** Opens the database at the newest schema. */
+export async function openStorage(
+  { url, keyring }: DatabaseAccess,
+  log: Logger,
+  cleanup: AsyncDisposableStack,
+): Promise<Storage> {
+  // Before any migration, so that a wrong key changes nothing.
+  await keyring.steadily(async () => {
+    await using client = await openClient(url);
+    const wrapped = await readWrappedKey(client);
+    if (wrapped) await keyring.unwrap(wrapped);
+  });
   await migrate(url, log);
   const db = connect(url, log);
   cleanup.defer(() => db.$disconnect());
-  return { db, vault: await openVault(db, key) };
+  return { db, vault: await keyring.steadily(() => openVault(db, keyring)) };
+}
+
+async function openVault(db: Database, keyring: Keyring): Promise<Vault> {
+  if ((await db.dataKey.count()) === 0) {
+    const wrapped = wrapDataKey(randomBytes(KEY_BYTES), await keyring.currentOr());
+    await db.dataKey.createMany({ data: { id: 1, wrapped }, skipDuplicates: true });
+  }
+  const { wrapped } = await db.dataKey.findUniqueOrThrow({ where: { id: 1 } });
+  const { dataKey, openedBy } = await keyring.unwrap(wrapped);
+  // Finishes a rotation that was cut short after its commit.
+  if ((await keyring.file?.readNext())?.equals(openedBy)) await keyring.file?.promoteNext();
+  return new Vault(dataKey);
 }

@@ -7,6 +7,8 @@ export type Database = PrismaClient;
 export type Queries = Prisma.TransactionClient;
 
 export const CONNECT_TIMEOUT_MS = 5000;
+/** How a restore recognises the connections of a running Keystead. */
+export const APPLICATION_NAME = 'keystead';
 
 /** Nothing here keeps state on a connection, so a pooler in transaction mode may stand in between. */
 export function connect(url: string, log: Logger): Database {
@@ -14,6 +16,7 @@ export function connect(url: string, log: Logger): Database {
   const adapter = new PrismaPg(
     {
       connectionString: url,
+      fallback_application_name: APPLICATION_NAME,
       max: 10,
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
       query_timeout: 15_000,

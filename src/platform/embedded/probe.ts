@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import pg from 'pg';
 
 export const CLUSTER_USER = 'keystead';
@@ -20,4 +21,15 @@ export async function queryOnce(url: string, sql: string, values: string[] = [])
   } finally {
     await client.end();
   }
+}
+
+/** Holds an idle connection, and resolves when it is lost or cannot be made, or on `stop`. */
+export async function untilDisconnected(url: string, stop: AbortSignal): Promise<void> {
+  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 2000 });
+  client.on('error', () => {});
+  await client
+    .connect()
+    .then(() => once(client, 'end', { signal: stop }))
+    .catch(() => {});
+  await client.end();
 }

@@ -13,23 +13,18 @@ const MEND = 'Set DATABASE_URL to use another Postgres.';
 
 /**
  * Finds Postgres's programs where `account` can run them, and returns their folder. Where they are installed
- * out of its reach, as under root's home, they are copied to a temporary folder until `cleanup`.
+ * out of its reach, as under root's home, they are copied to a temporary folder until `removeProgramCopies`.
  */
-export async function reachablePrograms(
-  account: Account,
-  cluster: string,
-  cleanup: AsyncDisposableStack,
-): Promise<string> {
+export async function reachablePrograms(account: Account, cluster: string): Promise<string> {
   const installed = installedFolder();
   let failure = await tryPrograms(installed, account);
   if (!failure) return join(installed, 'bin');
 
-  const prefix = `keystead-postgres-${createHash('sha256').update(cluster).digest('hex').slice(0, 12)}-`;
-  for (const parent of new Set([tmpdir(), '/tmp', '/var/tmp'])) {
-    await removeOldCopies(parent, prefix);
-    const copy = await mkdtemp(join(parent, prefix)).catch(() => undefined);
+  // A process that was killed could not remove its copy.
+  await removeProgramCopies(cluster);
+  for (const parent of temporaryFolders()) {
+    const copy = await mkdtemp(join(parent, copyPrefix(cluster))).catch(() => undefined);
     if (!copy) continue;
-    cleanup.defer(() => rm(copy, { recursive: true, force: true }));
     copyReadable(installed, copy);
     failure = await tryPrograms(copy, account);
     if (!failure) return join(copy, 'bin');
@@ -78,10 +73,22 @@ function copyReadable(from: string, to: string): void {
   }
 }
 
-/** A server that was killed could not remove its copy. */
-async function removeOldCopies(parent: string, prefix: string): Promise<void> {
-  for (const name of await readdir(parent).catch(() => [])) {
-    const path = join(parent, name);
-    if (name.startsWith(prefix) && (await lstat(path)).uid === process.getuid?.()) await rm(path, { recursive: true });
+function temporaryFolders(): Set<string> {
+  return new Set([tmpdir(), '/tmp', '/var/tmp']);
+}
+
+function copyPrefix(cluster: string): string {
+  return `keystead-postgres-${createHash('sha256').update(cluster).digest('hex').slice(0, 12)}-`;
+}
+
+/** For whoever stops Postgres, who need not be the one that made the copy. */
+export async function removeProgramCopies(cluster: string): Promise<void> {
+  const prefix = copyPrefix(cluster);
+  for (const parent of temporaryFolders()) {
+    for (const name of await readdir(parent).catch(() => [])) {
+      const path = join(parent, name);
+      if (name.startsWith(prefix) && (await lstat(path)).uid === process.getuid?.())
+        await rm(path, { recursive: true });
+    }
   }
 }
