@@ -14,6 +14,9 @@ const COMMANDS: Record<string, Entry> = {
     summary: 'make an https certificate for local development, and say how to trust it',
     load: () => import('./cert.ts'),
   },
+  backup: { summary: 'write the whole database to a file', load: () => import('./backup.ts') },
+  restore: { summary: 'put a backup into the database', load: () => import('./restore.ts') },
+  keys: { summary: 'rotate keys', load: () => import('./keys.ts') },
 };
 
 export async function main(argv: string[]): Promise<void> {

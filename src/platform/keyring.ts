@@ -1,5 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { type Unwrapped, unwrapDataKey } from './data-key.ts';
+import type { Client } from './database/client.ts';
+import { readWrappedKey } from './database/wrapped-key.ts';
 import type { DataFolder } from './embedded/data-folder.ts';
 import { KEY_FILE_MEND, KeyFile } from './embedded/key-file.ts';
 import { OperatorError } from './errors.ts';
@@ -39,25 +41,43 @@ export class Keyring {
   }
 
   /** The key under which to wrap a data key. If there is none yet, `fresh` becomes it. */
-  async currentOr(fresh: Buffer = randomBytes(KEY_BYTES)): Promise<Buffer> {
-    const key = await this.current();
-    if (!key) await this.file?.write(fresh);
-    return key ?? fresh;
+  currentOr(fresh: Buffer = randomBytes(KEY_BYTES)): Promise<Buffer> {
+    return this.steadily(async () => {
+      const key = await this.current();
+      if (!key) await this.file?.write(fresh);
+      return key ?? fresh;
+    });
   }
 
-  /** Every key that may be the one that a data key is wrapped under. */
+  /** Every key that a data key may be wrapped under. The next one is read first, since it may become the current. */
   async all(): Promise<Buffer[]> {
-    const keys = [await this.current(), await this.file?.readNext(), this.settings.PREVIOUS_ENCRYPTION_KEY];
+    const keys = [await this.file?.readNext(), await this.current(), this.settings.PREVIOUS_ENCRYPTION_KEY];
     return keys.filter((key) => key !== undefined);
   }
 
-  /** Opens the database's data key, or says which key is wrong. */
-  async unwrap(wrapped: string): Promise<Unwrapped> {
-    const unwrapped = unwrapDataKey(wrapped, await this.all());
+  /** Whether this is PREVIOUS_ENCRYPTION_KEY, and not the current key too. */
+  async isPrevious(key: Buffer): Promise<boolean> {
+    return Boolean(this.settings.PREVIOUS_ENCRYPTION_KEY?.equals(key)) && !(await this.current())?.equals(key);
+  }
+
+  /** Opens the database's data key, or says which key is wrong. Undefined if the database has none yet. */
+  async unlock(client: Client): Promise<Unwrapped | undefined> {
+    // A rotation may overtake this, so the keys from before and from after are both tried.
+    const before = await this.all();
+    const wrapped = await readWrappedKey(client);
+    if (!wrapped) return undefined;
+    const unwrapped = unwrapDataKey(wrapped, [...before, ...(await this.all())]);
     if (unwrapped) return unwrapped;
     if (!(await this.current())) throw new OperatorError(`${this.name} is missing. ${KEY_FILE_MEND}`);
     throw new OperatorError(
-      `${this.name} is not the key that opens this database. Set the one that it was created with or last rotated to; nothing was changed.`,
+      `${this.name} is not the key that opens this database. Use the one that it was created with or last rotated to; nothing was changed.`,
     );
+  }
+
+  /** Finishes a rotation of the key file that was cut short after its commit. */
+  async settle({ openedBy }: Unwrapped): Promise<void> {
+    await this.steadily(async () => {
+      if ((await this.file?.readNext())?.equals(openedBy)) await this.file?.promoteNext();
+    });
   }
 }

@@ -74,26 +74,20 @@ export async function openStorage(
   log: Logger,
   cleanup: AsyncDisposableStack,
 ): Promise<Storage> {
+  await using client = await openClient(url);
   // Before any migration, so that a wrong key changes nothing.
-  await keyring.steadily(async () => {
-    await using client = await openClient(url);
-    const wrapped = await readWrappedKey(client);
-    if (wrapped) await keyring.unwrap(wrapped);
-  });
+  await keyring.unlock(client);
   await migrate(url, log);
   const db = connect(url, log);
   cleanup.defer(() => db.$disconnect());
-  return { db, vault: await keyring.steadily(() => openVault(db, keyring)) };
-}
 
-async function openVault(db: Database, keyring: Keyring): Promise<Vault> {
   if ((await db.dataKey.count()) === 0) {
+    // Of replicas that start together, one wins.
     const wrapped = wrapDataKey(randomBytes(KEY_BYTES), await keyring.currentOr());
     await db.dataKey.createMany({ data: { id: 1, wrapped }, skipDuplicates: true });
   }
-  const { wrapped } = await db.dataKey.findUniqueOrThrow({ where: { id: 1 } });
-  const { dataKey, openedBy } = await keyring.unwrap(wrapped);
-  // Finishes a rotation that was cut short after its commit.
-  if ((await keyring.file?.readNext())?.equals(openedBy)) await keyring.file?.promoteNext();
-  return new Vault(dataKey);
+  const unwrapped = await keyring.unlock(client);
+  if (!unwrapped) throw new Error('The data key is gone');
+  await keyring.settle(unwrapped);
+  return { db, vault: new Vault(unwrapped.dataKey) };
 }

@@ -1,7 +1,6 @@
-import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { errorMessage, OperatorError } from '../errors.ts';
+import { errorCode, errorMessage, OperatorError } from '../errors.ts';
 import { renameDurably, writeSecretFile } from '../private-file.ts';
 import { parseKey } from '../vault.ts';
 
@@ -45,10 +44,11 @@ export class KeyFile {
 }
 
 async function readKey(path: string): Promise<Buffer | undefined> {
-  if (!existsSync(path)) return undefined;
   const text = await readFile(path, 'utf8').catch((error: unknown) => {
+    if (errorCode(error) === 'ENOENT') return undefined;
     throw new OperatorError(`Cannot read ${path}: ${errorMessage(error)}. Run Keystead as the user who owns it.`);
   });
+  if (text === undefined) return undefined;
   const key = parseKey(text.trim());
   if (!key) throw new OperatorError(`${path} is damaged. ${KEY_FILE_MEND}`);
   return key;
