@@ -2,6 +2,13 @@ import ipaddr from 'ipaddr.js';
 
 const MAX_ADDRESS_LENGTH = 100;
 
+/** The names that TRUST_PROXY and OUTBOUND_ALLOW take in place of ranges. */
+export const NAMED_RANGES: ReadonlyMap<string, string[]> = new Map([
+  ['loopback', ['127.0.0.0/8', '::1/128']],
+  ['linklocal', ['169.254.0.0/16', 'fe80::/10']],
+  ['uniquelocal', ['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', 'fc00::/7']],
+]);
+
 export function isLoopbackHost(hostname: string): boolean {
   const host = hostname.replace(/^\[|\]$/g, '');
   if (host === 'localhost' || host.endsWith('.localhost')) return true;

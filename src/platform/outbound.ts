@@ -3,6 +3,7 @@ import { request as httpRequest } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
 import ipaddr from 'ipaddr.js';
+import { NAMED_RANGES } from './addresses.ts';
 
 const TIMEOUT_MS = 2500;
 const GLOBAL_IPV6 = ipaddr.parseCIDR('2000::/3');
@@ -22,7 +23,8 @@ export class Outbound {
       `${ip}`,
       ip.kind() === 'ipv6' ? `[${ip}]:${port}` : `${ip}:${port}`,
     ];
-    return this.allowed.some((entry) => {
+    const entries = this.allowed.flatMap((entry) => NAMED_RANGES.get(entry) ?? entry);
+    return entries.some((entry) => {
       if (!entry.includes('/')) return names.includes(entry.toLowerCase());
       const range = ipaddr.parseCIDR(entry);
       return range[0].kind() === ip.kind() && ip.match(range);

@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { parseEnv } from 'node:util';
 import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
+import { NAMED_RANGES } from './addresses.ts';
+import { readEnvFile } from './env-file/read.ts';
 import { OperatorError } from './errors.ts';
 import { Issuer } from './issuer.ts';
 import { readTextFile } from './text-file.ts';
@@ -11,10 +12,9 @@ import { parseKey } from './vault.ts';
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 const ENV_FILE_MAX_BYTES = 1024 * 1024;
-const NAMED_RANGES = ['loopback', 'linklocal', 'uniquelocal'];
 
 function isRange(range: string): boolean {
-  if (NAMED_RANGES.includes(range)) return true;
+  if (NAMED_RANGES.has(range)) return true;
   const [address = ''] = range.split('/');
   const isAddress = ipaddr.IPv4.isValidFourPartDecimal(address) || ipaddr.IPv6.isValid(address);
   return isAddress && (range === address || (ipaddr.isValidCIDR(range) && !range.endsWith('/0')));
@@ -49,7 +49,7 @@ export const environmentSchema = z.object({
   DATABASE_URL: z
     .string()
     .refine(
-      (url) => /^postgres(ql)?:\/\//.test(url) && URL.canParse(url.replace('@/', '@localhost/')),
+      (url) => /^postgres(ql)?:\/\//.test(url) && URL.canParse(url.replace('@/', '@localhost/')) && !/#.*@/.test(url),
       'must look like postgresql://user:password@host:5432/database, with the password percent-encoded',
     )
     .optional(),
@@ -71,9 +71,13 @@ export const environmentSchema = z.object({
     .refine((ranges) => ranges.every(isRange), "must list your proxies' addresses or ranges, such as 10.0.0.0/8,::1")
     .default([]),
   LOG_LEVEL: z
-    .enum(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'], {
-      error: 'must be trace, debug, info, warn, error, fatal or silent',
-    })
+    .string()
+    .toLowerCase()
+    .pipe(
+      z.enum(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'], {
+        error: 'must be trace, debug, info, warn, error, fatal or silent',
+      }),
+    )
     .default('info'),
 });
 
@@ -84,9 +88,13 @@ export interface Settings extends Omit<z.output<typeof environmentSchema>, 'ISSU
 }
 
 /** The environment, over `.env` in the working directory. */
-export async function loadEnvironment(): Promise<Environment> {
-  const file = existsSync('.env') ? parseEnv(await readTextFile('.env', ENV_FILE_MAX_BYTES)) : {};
-  return { ...file, ...process.env };
+export async function loadEnvironment(
+  warn = (note: string): void => console.error(`warning: ${note}`),
+): Promise<Environment> {
+  const text = existsSync('.env') ? await readTextFile('.env', ENV_FILE_MAX_BYTES) : '';
+  const { values, notes } = readEnvFile(text, Object.keys(environmentSchema.shape));
+  for (const note of notes) warn(note);
+  return { ...values, ...process.env };
 }
 
 export function parseSettings(environment: Environment): Settings {

@@ -128,6 +128,9 @@ test.each([
   [['App.Internal'], '10.1.2.3', true],
   [['app.internal:443'], '10.1.2.3', true],
   [['app.internal:80', 'internal'], '10.1.2.3', false],
+  [['loopback'], '127.0.0.1', true],
+  [['loopback'], '10.0.0.1', false],
+  [['uniquelocal'], '10.0.0.1', true],
 ])('with OUTBOUND_ALLOW=%j, a name that resolves to %s may be called: %s', (allowed, address, verdict) => {
   expect(new Outbound(allowed).mayCall(new URL('https://app.internal/logout'), address)).toBe(verdict);
 });

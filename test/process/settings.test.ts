@@ -26,6 +26,7 @@ test.each([
   [{ ISSUER: 'http://127.0.0.1.example.com/' }, 'ALLOW_HTTP'],
   [{ ENCRYPTION_KEY: 'short' }, 'ENCRYPTION_KEY must be 32 bytes'],
   [{ DATABASE_URL: 'mysql://localhost/db' }, 'DATABASE_URL must look like'],
+  [{ DATABASE_URL: 'postgresql://user:123#456@localhost/db' }, 'percent-encoded'],
   [{ TRUST_PROXY: 'true' }, 'TRUST_PROXY must list'],
   [{ TRUST_PROXY: '1' }, 'TRUST_PROXY must list'],
   [{ LOG_LEVEL: 'loud' }, 'LOG_LEVEL must be'],
