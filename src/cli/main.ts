@@ -14,6 +14,7 @@ const COMMANDS: Record<string, Entry> = {
     summary: 'make an https certificate for local development, and say how to trust it',
     load: () => import('./cert.ts'),
   },
+  doctor: { summary: 'check the installation, and say how to mend what is wrong', load: () => import('./doctor.ts') },
   backup: { summary: 'write the whole database to a file', load: () => import('./backup.ts') },
   restore: { summary: 'put a backup into the database', load: () => import('./restore.ts') },
   keys: { summary: 'rotate keys', load: () => import('./keys.ts') },

@@ -8,7 +8,6 @@ import { loadEnvironment, parseSettings } from '../platform/settings.ts';
 import { readTextFile } from '../platform/text-file.ts';
 import { parseKey } from '../platform/vault.ts';
 import { answer, JSON_OPTION, type JsonOption, warn } from './output.ts';
-import { inSessionAt } from './session.ts';
 import { atSite } from './site.ts';
 
 const MAX_KEY_FILE_BYTES = 1024;
@@ -53,6 +52,8 @@ async function restore(source: string, options: RestoreOptions): Promise<void> {
         `Restored the backup of ${created_at} (users: ${rows.users}, clients: ${rows.clients}).`,
         ...(migrated.length > 0 ? ['It was made by an older release, and has been upgraded.'] : []),
       ]);
+      // Loaded only now, so that a refusal is quick.
+      const { inSessionAt } = await import('./session.ts');
       await inSessionAt(site, (session) =>
         session.change(async (change) => change.recordAction('Restored a backup', {}, summary)),
       );

@@ -2,6 +2,7 @@ import cookie from '@fastify/cookie';
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
 import type { Services } from '../core/services.ts';
 import type { TlsFiles } from '../platform/tls.ts';
+import { addDiagnosticsRoute } from './diagnostics.ts';
 import { DRAIN_MS, drainOnClose } from './drain.ts';
 import { sendFailure } from './failures.ts';
 import { addSecurityHeaders } from './headers.ts';
@@ -64,6 +65,7 @@ export async function buildServer(
   addLoginRoutes(server, { services, provider, pages });
   await addManagementApi(server, services);
   addHealthRoutes(server, db);
+  addDiagnosticsRoute(server, services.vault);
   pages.addAssetRoutes(server);
   server.get('/', (_request, reply) =>
     pages.send(reply, 'notice', {

@@ -32,10 +32,10 @@ test.each([
 });
 
 test.each([
-  ['database_url=s3cret', 'did you mean DATABASE_URL?'],
-  ['ENCRIPTION_KEY=s3cret', 'did you mean ENCRYPTION_KEY?'],
-  ['PROT=5000', 'did you mean PORT?'],
-  ['KEYSTEAD_ISSUER=x', 'did you mean ISSUER?'],
+  ['database_url=s3cret', 'Did you mean DATABASE_URL?'],
+  ['ENCRIPTION_KEY=s3cret', 'Did you mean ENCRYPTION_KEY?'],
+  ['PROT=5000', 'Did you mean PORT?'],
+  ['KEYSTEAD_ISSUER=x', 'Did you mean ISSUER?'],
   ['DATABASE_URL: postgresql://u:s3cret@db/x?a=b', 'Write it as DATABASE_URL=value'],
   ['set ADMIN_PASSWORD=s3cret', 'Write it as ADMIN_PASSWORD=value'],
   ['s3cret', 'not NAME=value'],
@@ -60,9 +60,9 @@ test('the template, with every line in use, and the names of other programs rais
   expect([values.PORT, notes]).toEqual(['4000', []]);
 });
 
-test("values are those of Node's own reader, which earlier releases used", () => {
+test("values are those of Node's own reader, which earlier releases used", async () => {
   const value = fc.string({ unit: fc.constantFrom(...'ab1 #="\'`\\n$:/'), minLength: 1 }).filter((text) => text.trim());
-  fc.assert(
+  await fc.assert(
     fc.property(fc.constantFrom('A=', 'export A=', ' A = '), value, (start, text) => {
       const file = `${start}${text.trimEnd()}\nB=2\n`;
       expect(readEnvFile(file, []).values).toEqual({ ...parseEnv(file) });
@@ -75,7 +75,7 @@ test('a command shows the notes, and a file in a legacy code page is refused by 
   const run = (content) => runCommand(['cert', '--json'], {}, { cwd: dirname(scratchFile(content, '.env')) });
   expect(await run('issuer=https://login.example.com/')).toMatchObject({
     status: 0,
-    stderr: 'warning: .env, line 1: issuer is not a setting of Keystead; did you mean ISSUER?\n',
+    stderr: 'warning: .env, line 1: issuer is not a setting of Keystead. Did you mean ISSUER?\n',
   });
   expect(await run(Buffer.from(CLEAN, 'latin1'))).toMatchObject({
     status: 1,

@@ -6,6 +6,7 @@ import { putRole } from '../directory/roles.ts';
 
 export const SAMPLE_API = 'https://api.example.com';
 export const SAMPLE_ROLE = 'Sample reader';
+export const SAMPLE_CLIENTS = { machine: 'Sample machine', web: 'Sample web app', spa: 'Sample single-page app' };
 
 export interface Sample {
   machine: SavedClient;
@@ -30,13 +31,13 @@ export async function createSample(change: Change): Promise<Sample> {
     permissions: [{ resource_server_identifier: SAMPLE_API, permission_name: 'read:messages' }],
   });
 
-  const machine = await putClient(change, { name: 'Sample machine', app_type: 'non_interactive' });
+  const machine = await putClient(change, { name: SAMPLE_CLIENTS.machine, app_type: 'non_interactive' });
   await putClientGrant(change, { client_id: machine.client_id, audience: SAMPLE_API, scope: ['read:messages'] });
 
   const apps: Sample['apps'] = [];
   for (const [name, app_type, callback] of [
-    ['Sample web app', 'regular_web', 'http://localhost:3000/callback'],
-    ['Sample single-page app', 'spa', 'http://localhost:5173'],
+    [SAMPLE_CLIENTS.web, 'regular_web', 'http://localhost:3000/callback'],
+    [SAMPLE_CLIENTS.spa, 'spa', 'http://localhost:5173'],
   ] as const) {
     const home = [new URL(callback).origin];
     const settings = { name, app_type, callbacks: [callback], allowed_logout_urls: home, web_origins: home };

@@ -43,6 +43,7 @@ function quotedValue(quoted: string, after: string): Value {
 }
 
 function bareValue(rest: string): Value {
-  const value = rest.split('#', 1).join('').trimEnd();
+  // After a quote that is never closed, a # starts no comment.
+  const value = (/^["'`]/.test(rest) ? rest : rest.split('#', 1).join('')).trimEnd();
   return { value, isQuoted: false, after: rest.slice(value.length) };
 }

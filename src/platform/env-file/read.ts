@@ -28,7 +28,7 @@ export function readEnvFile(text: string, settings: string[]): EnvFile {
     const isSetting = settings.includes(name);
     const assignment = isSetting ? mended(entry) : entry;
     const meant = isSetting ? undefined : settingLike(name, settings);
-    if (meant) note(`${name} is not a setting of Keystead; did you mean ${meant}?`);
+    if (meant) note(`${name} is not a setting of Keystead. Did you mean ${meant}?`);
     if (isSetting && values.has(name) && values.get(name) !== assignment.value)
       note(`${name} is set again, and this line wins. Remove one of the two.`);
     note(describeValue(assignment, isSetting));
@@ -63,7 +63,9 @@ function describeValue({ name, value, isQuoted, after }: Assignment, isSetting: 
 function describeStray({ text }: Stray, settings: string[]): string {
   const word = /^(?:-\s*|export\s+|set\s+|\$env:)?["']?(\w+)/i.exec(text)?.[1] ?? '';
   const name = settingLike(word, settings);
-  return name ? `this line is ignored. Write it as ${name}=value.` : 'this line is not NAME=value, and is ignored.';
+  return name
+    ? `this line is ignored. Write it as ${name}=value.`
+    : 'this line is not NAME=value, and is ignored. Correct it, or put a # before it.';
 }
 
 function settingLike(given: string, settings: string[]): string | undefined {
