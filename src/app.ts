@@ -1,8 +1,11 @@
 import type { FastifyInstance } from 'fastify';
 import { EventBatch } from './core/audit/event-batch.ts';
+import { sendWebhooks } from './core/audit/webhook-sender.ts';
 import { Catalog } from './core/directory/catalog.ts';
 import { Directory } from './core/directory/directory.ts';
-import { loadSigningKeys } from './core/keys/signing-keys.ts';
+import { KeyRing } from './core/keys/key-ring.ts';
+import { tendKeys } from './core/keys/rotation.ts';
+import { makeFirstKeys } from './core/keys/signing-keys.ts';
 import type { Services } from './core/services.ts';
 import { BrowserSessions } from './core/sessions/browser-sessions.ts';
 import { Consents } from './core/sessions/consents.ts';
@@ -14,6 +17,7 @@ import { PasswordFactor } from './core/signin/password-factor.ts';
 import { Passwords } from './core/signin/passwords.ts';
 import { SignInPipeline } from './core/signin/pipeline.ts';
 import { Throttle } from './core/signin/throttle.ts';
+import { RevisionCache } from './platform/database/revision-cache.ts';
 import { sweep } from './platform/database/sweeper.ts';
 import type { Logger } from './platform/logger.ts';
 import { Outbound } from './platform/outbound.ts';
@@ -38,8 +42,10 @@ export async function createServices(
   const { issuer } = settings;
   const storage = await openStorage(access ?? (await reachDatabase(settings, log, cleanup, 'server')), log, cleanup);
   const { db, vault } = storage;
-  const keys = await loadSigningKeys(db, vault);
-  const catalog = new Catalog(db);
+  await makeFirstKeys(db, vault);
+  const cache = new RevisionCache(db);
+  const keys = new KeyRing(db, vault, cache);
+  const catalog = new Catalog(db, cache);
   const passwords = new Passwords(Number(settings.environment.UV_THREADPOOL_SIZE) || 4);
   const grants = new Grants(db);
   const outbound = new Outbound(settings.OUTBOUND_ALLOW);
@@ -78,6 +84,8 @@ export async function createApp(settings: Settings, log: Logger, cleanup: AsyncD
   cleanup.use(repeat('sweep expired rows', 60_000, log, (stop) => sweep(db, stop)));
   cleanup.use(repeat('send logout notices', 2000, log, (stop) => logoutNotices.deliver({ stop })));
   cleanup.use(repeat('write events to the log', 1000, log, () => events.write()));
+  cleanup.use(repeat('send events to webhooks', 1000, log, (stop) => sendWebhooks(services, stop)));
+  cleanup.use(repeat('rotate or retire signing keys', 60_000, log, () => tendKeys(services)));
 
   // Imported only here, so that a command that needs no server starts without it.
   const { buildServer } = await import('./http/server.ts');

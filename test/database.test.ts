@@ -52,6 +52,9 @@ test('an outage is a 503 everywhere, and the same tokens work after it', async (
   for (const [name, send] of Object.entries(requests)) expect((await send()).status, name).toBe(503);
   expect((await requests.refresh()).body.error).toBe('temporarily_unavailable');
   expect((await keystead.get('/healthz')).status).toBe(200);
+  vi.useFakeTimers({ toFake: ['performance'] });
+  vi.advanceTimersByTime(1e9);
+  expect((await keystead.get('/.well-known/jwks.json')).body.keys).toHaveLength(6);
 
   await relay.open();
   for (const [name, send] of Object.entries(requests)) expect((await send()).status, name).toBe(200);
@@ -87,10 +90,12 @@ test('the sweeper deletes what has expired, past one batch and beside another sw
     Object.fromEntries(
       Object.entries(await dump(keystead.database.DATABASE_URL)).map(([table, rows]) => [table, rows.length]),
     );
+  await keystead.services.events.write();
   const before = await counts();
 
   advance(61 * DAY);
   const fresh = await keystead.login();
+  await keystead.services.events.write();
   await Promise.all([sweep(db), sweep(db)]);
   expect(await counts()).toEqual({
     ...before,
@@ -100,7 +105,7 @@ test('the sweeper deletes what has expired, past one batch and beside another sw
     refresh_tokens: 1,
     revoked_jwts: 0,
     throttles: 1,
-    audit_events: 1,
+    audit_events: 2,
   });
   expect((await keystead.refresh('web', fresh.refresh_token)).status).toBe(200);
 });

@@ -5,7 +5,7 @@ import type { Storage } from '../platform/storage.ts';
 import type { EventBatch } from './audit/event-batch.ts';
 import type { Catalog } from './directory/catalog.ts';
 import type { Directory } from './directory/directory.ts';
-import type { SigningKeys } from './keys/signing-keys.ts';
+import type { KeyRing } from './keys/key-ring.ts';
 import type { BrowserSessions } from './sessions/browser-sessions.ts';
 import type { Consents } from './sessions/consents.ts';
 import type { Grants } from './sessions/grants.ts';
@@ -22,7 +22,7 @@ export interface Services extends Storage {
   log: Logger;
   catalog: Catalog;
   directory: Directory;
-  keys: SigningKeys;
+  keys: KeyRing;
   passwords: Passwords;
   throttle: Throttle;
   events: EventBatch;

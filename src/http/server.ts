@@ -11,7 +11,7 @@ import { guardInput, MAX_BODY_BYTES, MAX_URL_LENGTH } from './input.ts';
 import { addLoginRoutes } from './login/routes.ts';
 import { addManagementApi } from './management/plugin.ts';
 import { addV2Logout } from './oidc/dialect/v2-logout.ts';
-import { createProvider } from './oidc/provider.ts';
+import { Providers } from './oidc/provider.ts';
 import { addProtocolRoutes } from './oidc/routes.ts';
 import { Pages } from './pages.ts';
 import { routeUrl } from './paths.ts';
@@ -59,10 +59,11 @@ export async function buildServer(
     throw new Refusal(404, 'not_found', `Nothing answers a ${method} request at this path.`);
   });
 
-  const provider = createProvider(services, pages);
-  addProtocolRoutes(server, provider, issuer);
+  const providers = new Providers(services, pages);
+  await providers.current();
+  addProtocolRoutes(server, providers, issuer);
   addV2Logout(server, services);
-  addLoginRoutes(server, { services, provider, pages });
+  addLoginRoutes(server, services, providers, pages);
   await addManagementApi(server, services);
   addHealthRoutes(server, db);
   addDiagnosticsRoute(server, services.vault);
@@ -72,7 +73,10 @@ export async function buildServer(
       tone: 'done',
       title: 'Keystead is running',
       message: 'Apps send their users here to sign in. To sign in yourself, start from the app.',
-      links: [{ label: 'OpenID configuration', href: issuer.url('/.well-known/openid-configuration') }],
+      links: [
+        { label: 'OpenID configuration', href: issuer.url('/.well-known/openid-configuration') },
+        { label: 'Management API', href: issuer.url('/api/docs') },
+      ],
     }),
   );
   return server;

@@ -42,7 +42,7 @@ describe("other servers' paths", () => {
   });
 
   test.each(['/v1/keys', '/.well-known/openid-configuration/jwks'])('%s is the JWKS', async (path) => {
-    expect((await keystead.get(path)).body).toEqual({ keys: keystead.services.keys.publicJwks });
+    expect((await keystead.get(path)).body).toEqual({ keys: (await keystead.services.keys.current()).publicJwks });
   });
 
   test('each key comes in a certificate too, with its thumbprint', async () => {

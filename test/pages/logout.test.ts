@@ -133,6 +133,7 @@ test('a request that was in flight during logout cannot write the session back',
     loggedInAt: state.loginTs,
     isRenewed: true,
     state,
+    origin: {},
   });
   expect(await sessions.find({ cookie })).toBeUndefined();
 });

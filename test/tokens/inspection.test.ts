@@ -5,6 +5,7 @@ import { useKeystead } from '../support/keystead.ts';
 import { BANK, EDITOR, MESSAGES } from '../support/tenant.ts';
 
 const keystead = await useKeystead();
+const { privateJwks, publicJwks } = await keystead.services.keys.current();
 const agent = keystead.agent();
 const login = (request) => keystead.login(request, agent);
 const machineToken = async () => (await keystead.machineToken()).body.access_token;
@@ -49,7 +50,6 @@ describe('a token that we did not issue as it stands', () => {
     new SignJWT({ ...decodeJwt(token), ...claims })
       .setProtectedHeader({ ...decodeProtectedHeader(token), ...header })
       .sign(key);
-  const { privateJwks, publicJwks } = keystead.services.keys;
 
   test.each([
     ['alg none', ({ access_token }) => new UnsecuredJWT(decodeJwt(access_token)).encode()],

@@ -63,7 +63,7 @@ CREATE TABLE "webhooks" (
     "name" TEXT NOT NULL,
     "status" TEXT NOT NULL,
     "filters" JSONB NOT NULL,
-    "event_types" TEXT[],
+    "categories" TEXT[],
     "batch_size" INTEGER NOT NULL,
     "sealed" TEXT NOT NULL,
     "last_failure" TEXT,

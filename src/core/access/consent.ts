@@ -39,3 +39,10 @@ export function describeAccess(scopes: string[], api: Api | undefined): string[]
   if (api?.include_roles) lines.push(IDENTITY_SCOPES.get('roles')?.description);
   return [...new Set(lines.filter((line) => line !== undefined))];
 }
+
+/** A browser login that would grant nothing gets `openid`. RFC 6749 section 3.3 allows a default. */
+export function withDefaultScope(scopes: string[], api: Api | undefined): string[] {
+  const grantsSomething = (scope: string): boolean =>
+    scope !== 'offline_access' && (IDENTITY_SCOPES.has(scope) || api?.permissions.has(scope) === true);
+  return scopes.some(grantsSomething) ? scopes : ['openid', ...scopes];
+}

@@ -13,6 +13,8 @@ export interface AccessRequest {
   subject: Subject;
   /** `all` asks for every permission of the API that the subject may have. */
   scopes: readonly string[] | 'all';
+  /** By permission, the roles that have it. It changes no decision, and only makes a reason more helpful. */
+  rolesWith?: ReadonlyMap<string, string[]>;
 }
 
 export interface Verdict {
@@ -83,7 +85,7 @@ type Ruling = Omit<Verdict, 'scope'>;
 const keep = (reason: string): Ruling => ({ kept: true, reason });
 const drop = (reason: string): Ruling => ({ kept: false, reason });
 
-function judge(scope: string, { client, api, subject }: AccessRequest, held: Holdings): Ruling {
+function judge(scope: string, { client, api, subject, rolesWith }: AccessRequest, held: Holdings): Ruling {
   const isUser = 'user' in subject;
   const permission = PROTOCOL_SCOPES.includes(scope) ? undefined : api?.permissions.get(scope);
   if (!api || !permission) {
@@ -96,12 +98,20 @@ function judge(scope: string, { client, api, subject }: AccessRequest, held: Hol
   const source = held.get(scope);
   if (source) return keep(source);
   if (!isUser) return drop('the client grant does not have it');
-  if (api.enforce_policies || api.is_system) return drop("neither the user nor any of the user's roles has it");
+  if (api.enforce_policies || api.is_system)
+    return drop(`none of the user's roles has it${whoDoes(rolesWith?.get(scope))}`);
   return keep('the API defines it, and its enforce_policies is off');
 }
 
+function whoDoes(roles: string[] | undefined): string {
+  if (!roles) return '';
+  if (roles.length < 2) return roles.length === 0 ? '; no other role does' : `; role ${roles[0]} does`;
+  return `; roles ${new Intl.ListFormat('en').format(roles)} do`;
+}
+
 function judgeOfflineAccess(client: Client, api: Api | undefined): Ruling {
-  if (grantObstacle(client, 'refresh_token')) return drop("refresh_token is not in the client's grant_types");
+  const obstacle = grantObstacle(client, 'refresh_token');
+  if (obstacle) return drop(`the client cannot use refresh_token: ${obstacle}`);
   if (api && !api.allow_offline_access) return drop("the API's allow_offline_access is off");
   return keep('the client may refresh');
 }

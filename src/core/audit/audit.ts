@@ -47,6 +47,7 @@ export async function recordEvents(queries: Queries, events: AuditEvent[]): Prom
     type: EVENT_TYPES[type].code,
     ip: ip && plainAddress(ip),
   }));
+  const categories = Object.fromEntries(events.map(({ type }) => [EVENT_TYPES[type].code, EVENT_TYPES[type].category]));
   await queries.$executeRaw`
     WITH writing AS MATERIALIZED (SELECT pg_advisory_xact_lock_shared(${LOCKS.audit})),
     written AS (
@@ -57,7 +58,7 @@ export async function recordEvents(queries: Queries, events: AuditEvent[]): Prom
       RETURNING id, type)
     INSERT INTO webhook_deliveries (webhook_id, event_ids, due_at, expires_at)
     SELECT w.id, array_agg(e.id ORDER BY e.id), ${now}::timestamp, ${addSeconds(DELIVERY_PATIENCE)}::timestamp
-    FROM webhooks w JOIN written e ON cardinality(w.event_types) = 0 OR e.type = ANY (w.event_types)
+    FROM webhooks w JOIN written e ON cardinality(w.categories) = 0 OR ${JSON.stringify(categories)}::jsonb ->> e.type = ANY (w.categories)
     GROUP BY w.id, e.id / w.batch_size`;
 }
 

@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import type { Database } from '../../platform/database/connect.ts';
 import { type AuditEvent, recordEvents } from './audit.ts';
 import { EVENT_TYPES, type EventType } from './event-types.ts';
@@ -12,6 +13,7 @@ interface Counted {
 
 /** For events that come too fast for a write each. Equal ones become one event with a count. */
 export class EventBatch {
+  readonly #turn = pLimit(1);
   #waiting = new Map<EventType, Map<string, Counted>>();
 
   constructor(private readonly db: Database) {}
@@ -20,8 +22,12 @@ export class EventBatch {
     this.#count({ date: new Date(), ...event }, 1);
   }
 
-  /** What cannot be written now waits for the next time. */
-  async write(): Promise<void> {
+  /** Resolves once all that was added before is in the log. What cannot be written now waits for the next time. */
+  write(): Promise<void> {
+    return this.#turn(() => this.#writeWaiting());
+  }
+
+  async #writeWaiting(): Promise<void> {
     const taken = [...this.#waiting.values()].flatMap((ofType) => [...ofType.values()]);
     this.#waiting = new Map();
     const events = taken

@@ -24,7 +24,3 @@ export const EVENT_TYPES = {
 } as const;
 
 export type EventType = keyof typeof EVENT_TYPES;
-
-export function codesIn(categories: string[]): string[] {
-  return Object.values(EVENT_TYPES).flatMap(({ code, category }) => (categories.includes(category) ? [code] : []));
-}

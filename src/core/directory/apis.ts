@@ -87,6 +87,14 @@ export async function putApi(change: Change, input: ApiInput): Promise<SavedApi>
   return { id, identifier, generatedSecret };
 }
 
+export async function updateApi(
+  change: Change,
+  idOrIdentifier: string,
+  input: Omit<ApiInput, 'identifier'>,
+): Promise<SavedApi> {
+  return putApi(change, { ...input, identifier: (await getApi(change.tx, idOrIdentifier)).identifier });
+}
+
 export async function createApi(change: Change, input: ApiInput): Promise<SavedApi> {
   const { identifier } = validate(apiSchema, input);
   if (await findApi(change.tx, identifier)) throw new Conflict(['identifier'], 'another API has this identifier');

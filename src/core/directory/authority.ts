@@ -1,11 +1,11 @@
 import type { Prisma } from '../../platform/database/generated/client.ts';
 import type { Change } from './change.ts';
 import { Forbidden } from './faults.ts';
+import { heldBy } from './permission-references.ts';
 
 /**
  * Nobody can hand out, or take over, a permission of the Management API that their own token lacks.
  * Otherwise update:users or create:client_grants would each amount to every permission.
- * @param doing Completes "… would give access to".
  */
 async function requireHeld({ tx, actor }: Change, which: Prisma.PermissionWhereInput, doing: string): Promise<void> {
   if (!actor.scopes) return;
@@ -32,9 +32,7 @@ export function mayGiveRoles(change: Change, ids: string[]): Promise<void> {
 
 /** For changing how users sign in, and for blocking or deleting them. */
 export function mayControlUsers(change: Change, ids: string[]): Promise<void> {
-  const holder = { some: { user_id: { in: ids } } };
-  const held = { OR: [{ users: holder }, { roles: { some: { role: { users: holder } } } }] };
-  return requireHeld(change, held, 'Changing the sign-in of a user who manages Keystead');
+  return requireHeld(change, heldBy({ user_id: { in: ids } }), 'Changing the sign-in of a user who manages Keystead');
 }
 
 /** For giving a client a new secret. */

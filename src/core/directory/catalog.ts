@@ -1,5 +1,5 @@
 import type { Database } from '../../platform/database/connect.ts';
-import { RevisionCache } from '../../platform/database/revision-cache.ts';
+import type { RevisionCache } from '../../platform/database/revision-cache.ts';
 import type { Api } from './api-schema.ts';
 import { findApi } from './apis.ts';
 import { findGrantedScopes } from './client-grants.ts';
@@ -9,30 +9,40 @@ import { findTenantSettings, type TenantSettings } from './tenant-settings.ts';
 
 /** Cached reads of what every token request needs. */
 export class Catalog {
-  readonly #cache: RevisionCache;
-
-  constructor(private readonly db: Database) {
-    this.#cache = new RevisionCache(db);
-  }
+  constructor(
+    private readonly db: Database,
+    private readonly cache: RevisionCache,
+  ) {}
 
   client(id: string): Promise<Client | undefined> {
-    return this.#cache.get(`client ${id}`, () => findClient(this.db, id));
+    return this.cache.get(`client ${id}`, () => findClient(this.db, id));
   }
 
   api(identifier: string): Promise<Api | undefined> {
-    return this.#cache.get(`api ${identifier}`, () => findApi(this.db, identifier));
+    return this.cache.get(`api ${identifier}`, () => findApi(this.db, identifier));
   }
 
   /** The scopes of each of a client's grants, by API identifier. */
   async clientGrants(clientId: string): Promise<ReadonlyMap<string, string[]>> {
-    return (await this.#cache.get(`grants ${clientId}`, () => findGrantedScopes(this.db, clientId))) ?? new Map();
+    return (await this.cache.get(`grants ${clientId}`, () => findGrantedScopes(this.db, clientId))) ?? new Map();
   }
 
   tenantSettings(): Promise<TenantSettings> {
-    return this.#cache.get('tenant settings', () => findTenantSettings(this.db));
+    return this.cache.get('tenant settings', () => findTenantSettings(this.db));
+  }
+
+  /** The API of a request that names none: the client's default, a machine's only one, or the tenant's default. */
+  async defaultAudience(client: Client, isMachine: boolean): Promise<string | undefined> {
+    const granted = isMachine ? [...(await this.clientGrants(client.client_id)).keys()] : [];
+    return (
+      client.default_audience ||
+      (granted.length === 1 && granted[0]) ||
+      (await this.tenantSettings()).default_audience ||
+      undefined
+    );
   }
 
   forget(): void {
-    this.#cache.clear();
+    this.cache.clear();
   }
 }

@@ -115,16 +115,24 @@ export interface RefreshPolicy {
   idleLifetime: number;
 }
 
+export const REFRESH_DEFAULTS = {
+  expiration_type: 'expiring',
+  leeway: 10,
+  token_lifetime: 30 * DAY,
+  infinite_token_lifetime: false,
+  idle_token_lifetime: 15 * DAY,
+  infinite_idle_token_lifetime: false,
+} as const;
+
 export function refreshPolicy(client: ClientSettings): RefreshPolicy {
-  const given = client.refresh_token;
+  const given = { ...REFRESH_DEFAULTS, ...client.refresh_token };
   const neverExpires = given.expiration_type === 'non-expiring';
   return {
     // RFC 9700 section 2.2.2
     rotates: isPublic(client) || given.rotation_type === 'rotating',
-    leeway: given.leeway ?? 10,
-    absoluteLifetime: neverExpires || given.infinite_token_lifetime ? FOREVER : (given.token_lifetime ?? 30 * DAY),
-    idleLifetime:
-      neverExpires || given.infinite_idle_token_lifetime ? FOREVER : (given.idle_token_lifetime ?? 15 * DAY),
+    leeway: given.leeway,
+    absoluteLifetime: neverExpires || given.infinite_token_lifetime ? FOREVER : given.token_lifetime,
+    idleLifetime: neverExpires || given.infinite_idle_token_lifetime ? FOREVER : given.idle_token_lifetime,
   };
 }
 

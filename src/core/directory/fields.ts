@@ -65,7 +65,7 @@ export const username = text(128)
 
 export const optionalWebUrl = z.union([webUrl, z.literal('')], 'must be an http or https URL');
 
-function isStorableJson(value: unknown, depth: number): boolean {
+export function isStorableJson(value: unknown, depth: number): boolean {
   if (typeof value === 'string') return isStorable(value);
   if (typeof value !== 'object' || value === null) return typeof value !== 'number' || Number.isFinite(value);
   return depth > 0 && Object.entries(value).every(([key, item]) => isStorable(key) && isStorableJson(item, depth - 1));

@@ -40,6 +40,11 @@ export async function findPermissions(
   }));
 }
 
+/** The permissions that any of these users has, directly or by role. */
+export function heldBy(users: { user_id: string | { in: string[] } }): Prisma.PermissionWhereInput {
+  return { OR: [{ users: { some: users } }, { roles: { some: { role: { users: { some: users } } } } }] };
+}
+
 /** One line that tells a permission from every other. */
 export function permissionLabel(permission: PermissionReferences[number]): string {
   return `${permission.permission_name} of ${permission.resource_server_identifier}`;

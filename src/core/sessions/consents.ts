@@ -1,4 +1,5 @@
 import type { Database } from '../../platform/database/connect.ts';
+import { ignoreMissingParent } from '../../platform/database/failures.ts';
 
 export interface ConsentKey {
   user_id: string;
@@ -17,6 +18,8 @@ export class Consents {
   async remember({ user_id, client_id, audience }: ConsentKey, scopes: string[]): Promise<void> {
     await this.db.$executeRaw`
       INSERT INTO consents AS c (user_id, client_id, audience, scopes) VALUES (${user_id}, ${client_id}, ${audience}, ${scopes})
-      ON CONFLICT (user_id, client_id, audience) DO UPDATE SET scopes = ARRAY(SELECT DISTINCT unnest(c.scopes || EXCLUDED.scopes))`;
+      ON CONFLICT (user_id, client_id, audience) DO UPDATE SET scopes = ARRAY(SELECT DISTINCT unnest(c.scopes || EXCLUDED.scopes))`.catch(
+      ignoreMissingParent,
+    );
   }
 }

@@ -1,4 +1,5 @@
 import type { Database } from '../../platform/database/connect.ts';
+import { ignoreMissingParent } from '../../platform/database/failures.ts';
 import type { Grant } from '../../platform/database/generated/client.ts';
 import { randomId } from '../../platform/random.ts';
 import { addSeconds, DAY, MINUTE } from '../../platform/time.ts';
@@ -24,21 +25,26 @@ export interface NewGrant {
 export class Grants {
   constructor(private readonly db: Database) {}
 
-  /** It lasts as long as its first access token, unless a refresh token extends it. */
-  open({ clientId, user, api, scopes, sessionId }: NewGrant): Promise<Grant> {
-    return this.db.grant.create({
-      data: {
-        id: randomId(),
-        client_id: clientId,
-        user_id: user.user_id,
-        sign_outs: user.sign_outs,
-        audience: api?.identifier ?? null,
-        scopes,
-        session_id: sessionId ?? null,
-        created_at: new Date(),
-        expires_at: addSeconds(2 * CODE_LIFETIME + (api?.token_lifetime ?? OPAQUE_TOKEN_LIFETIME)),
-      },
-    });
+  /**
+   * It lasts as long as its first access token, unless a refresh token extends it.
+   * Undefined if its user or its client has just been deleted.
+   */
+  open({ clientId, user, api, scopes, sessionId }: NewGrant): Promise<Grant | undefined> {
+    return this.db.grant
+      .create({
+        data: {
+          id: randomId(),
+          client_id: clientId,
+          user_id: user.user_id,
+          sign_outs: user.sign_outs,
+          audience: api?.identifier ?? null,
+          scopes,
+          session_id: sessionId ?? null,
+          created_at: new Date(),
+          expires_at: addSeconds(2 * CODE_LIFETIME + (api?.token_lifetime ?? OPAQUE_TOKEN_LIFETIME)),
+        },
+      })
+      .catch(ignoreMissingParent);
   }
 
   async findLive(id: string): Promise<Grant | undefined> {

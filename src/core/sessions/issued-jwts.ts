@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { type CryptoKey, createLocalJWKSet, decodeJwt, errors, type JWSHeaderParameters, jwtVerify } from 'jose';
+import { type CryptoKey, decodeJwt, errors, type JWSHeaderParameters, jwtVerify } from 'jose';
 import { z } from 'zod';
 import type { Database } from '../../platform/database/connect.ts';
 import type { Issuer } from '../../platform/issuer.ts';
@@ -8,12 +8,13 @@ import type { Vault } from '../../platform/vault.ts';
 import { MAX_TOKEN_LIFETIME } from '../directory/api-schema.ts';
 import { signingSecret } from '../directory/apis.ts';
 import type { Catalog } from '../directory/catalog.ts';
-import { KEY_ALGORITHMS, type SigningKeys } from '../keys/signing-keys.ts';
+import type { KeyRing } from '../keys/key-ring.ts';
+import { KEY_ALGORITHMS } from '../keys/signing-keys.ts';
 
 const id = z.string().regex(/^[\w-]{1,64}$/);
 
 // An ID token has the same signature but no `client_id`, `scope` or `jti`, so it fails here.
-const accessClaims = z.looseObject({
+export const accessClaims = z.looseObject({
   jti: id,
   sub: z.string(),
   aud: z.union([z.string(), z.array(z.string())]),
@@ -39,17 +40,13 @@ function revocationId(token: Pick<AccessClaims, 'aud' | 'jti'>): string {
 
 /** JWT access tokens that come back to us. They are not stored, so revoking one means remembering its id. */
 export class IssuedJwts {
-  readonly #keySet;
-
   constructor(
     private readonly db: Database,
     private readonly issuer: Issuer,
     private readonly vault: Vault,
     private readonly catalog: Catalog,
-    keys: SigningKeys,
-  ) {
-    this.#keySet = createLocalJWKSet({ keys: keys.publicJwks });
-  }
+    private readonly keys: KeyRing,
+  ) {}
 
   /** The claims of an access token that we signed, that has not expired and that has not itself been revoked. */
   async verify(token: string): Promise<AccessClaims | undefined> {
@@ -60,7 +57,7 @@ export class IssuedJwts {
       if (!(error instanceof errors.JOSEError)) throw error;
     });
     const claims = accessClaims.safeParse(verified?.payload).data;
-    if (!claims || (await this.db.revokedJwt.count({ where: { id: revocationId(claims) } })) > 0) return undefined;
+    if (!claims || (await this.isRevoked(claims))) return undefined;
     // The holder of an API's secret can write any claim, so the login that it names must be one to that API.
     const isForeign =
       verified?.protectedHeader.alg === 'HS256' &&
@@ -71,13 +68,17 @@ export class IssuedJwts {
 
   /** An API knows its own HS256 secret, so that secret vouches for tokens to that API and to no other. */
   async #keyFor(header: JWSHeaderParameters, token: string): Promise<CryptoKey | Uint8Array> {
-    if (header.alg !== 'HS256') return this.#keySet(header);
+    if (header.alg !== 'HS256') return (await this.keys.current()).verifier(header);
     const [audience, ...others] = [decodeJwt(token).aud].flat();
     const isForOneApi = typeof audience === 'string' && others.every((other) => other === this.issuer.userinfoAudience);
     const api = isForOneApi ? await this.catalog.api(audience) : undefined;
     const secret = api && signingSecret(this.vault, api);
     if (!secret) throw new errors.JWKSNoMatchingKey();
     return Buffer.from(secret);
+  }
+
+  async isRevoked(token: Pick<AccessClaims, 'aud' | 'jti'>): Promise<boolean> {
+    return (await this.db.revokedJwt.count({ where: { id: revocationId(token) } })) > 0;
   }
 
   async revoke(token: Pick<AccessClaims, 'aud' | 'jti' | 'exp'>): Promise<void> {

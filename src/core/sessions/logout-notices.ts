@@ -9,7 +9,7 @@ import { randomId } from '../../platform/random.ts';
 import type { Vault } from '../../platform/vault.ts';
 import type { Catalog } from '../directory/catalog.ts';
 import { idTokenAlgorithm } from '../directory/client-schema.ts';
-import { currentKey, type SigningKeys } from '../keys/signing-keys.ts';
+import { currentKey, type KeyRing } from '../keys/key-ring.ts';
 import { sidFor } from './sid.ts';
 
 const BATCH = 20;
@@ -22,7 +22,7 @@ interface Dependencies {
   vault: Vault;
   issuer: Issuer;
   catalog: Catalog;
-  keys: SigningKeys;
+  keys: KeyRing;
   outbound: Outbound;
   log: Logger;
 }
@@ -69,7 +69,7 @@ export class LogoutNotices {
     if (!client?.oidc_logout.backchannel_logout_urls?.includes(url)) return;
 
     const alg = idTokenAlgorithm(client);
-    const key = currentKey(keys, alg);
+    const key = currentKey(await keys.current(), alg);
     const claims = {
       sid: sidFor(vault, session_id, client_id),
       events: { 'http://schemas.openid.net/event/backchannel-logout': {} },

@@ -1,6 +1,9 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { errors, type Interaction } from 'oidc-provider';
+import type { Services } from '../../core/services.ts';
 import { textField } from '../input.ts';
+import type { Providers } from '../oidc/provider.ts';
+import type { Pages } from '../pages.ts';
 import { badRequest } from '../refusal.ts';
 import { consentStep } from './consent-step.ts';
 import { passwordStep } from './password-step.ts';
@@ -11,14 +14,15 @@ import { loginUrl } from './urls.ts';
 const STEPS: Record<string, Step> = { login: passwordStep, consent: consentStep };
 const CSRF_PURPOSE = 'csrf';
 
-export function addLoginRoutes(server: FastifyInstance, context: LoginContext): void {
-  const { issuer, vault } = context.services;
+export function addLoginRoutes(server: FastifyInstance, services: Services, providers: Providers, pages: Pages): void {
+  const { issuer, vault } = services;
 
   server.route<{ Params: { uid: string } }>({
     method: ['GET', 'POST'],
     url: '/login/:uid',
     config: { answers: 'page' },
     async handler(request, reply) {
+      const context = { services, pages, provider: (await providers.current()).provider };
       const visit = await startVisit(context, request, reply);
       const step = visit && STEPS[visit.interaction.prompt.name];
       if (!visit || !step) return showWayOn(context, request, reply);

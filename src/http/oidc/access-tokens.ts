@@ -16,6 +16,8 @@ import { toAudience, toResource } from './dialect/audience.ts';
 import { machineError, unknownAudience } from './dialect/errors.ts';
 import { IMPLIED_OPENID } from './dialect/requests.ts';
 
+const MAX_DROPPED_LOGGED = 20;
+
 /** Auth0's `gty` claim, by grant type. */
 const GRANT_TYPE_CLAIMS: Record<string, string> = {
   client_credentials: 'client-credentials',
@@ -23,19 +25,14 @@ const GRANT_TYPE_CLAIMS: Record<string, string> = {
   refresh_token: 'refresh_token',
 };
 
-/** The API of a request that names none: the client's default, a machine's only one, or the tenant's default. */
 export async function defaultResource({ catalog }: Services, ctx: KoaContextWithOIDC): Promise<string | undefined> {
   const client = clientOf(ctx);
   const isMachine = parameter(ctx, 'grant_type') === 'client_credentials';
-  const granted = isMachine ? [...(await catalog.clientGrants(client.client_id)).keys()] : [];
-  const audience =
-    client.default_audience ||
-    (granted.length === 1 && granted[0]) ||
-    (await catalog.tenantSettings()).default_audience;
+  const audience = await catalog.defaultAudience(client, isMachine);
   if (audience) return toResource(audience);
   if (!isMachine) return undefined;
   throw new errors.InvalidTarget(
-    `No audience parameter was provided, and the client has no default_audience and ${granted.length} entries under clientGrants.`,
+    `No audience parameter was provided, and the client has no default_audience and ${(await catalog.clientGrants(client.client_id)).size} entries under clientGrants.`,
   );
 }
 
@@ -87,6 +84,10 @@ export async function fillAccessToken(
   const request = { client, api, ...who };
   const decision = decideAccess(request);
   if (decision.refusal) throw machineError(decision.refusal, api.identifier);
+
+  const dropped = decision.verdicts.filter(({ kept }) => !kept).slice(0, MAX_DROPPED_LOGGED);
+  if (dropped.length > 0 && request.scopes !== 'all')
+    stateOf(ctx).dropped = Object.fromEntries(dropped.map(({ scope, reason }) => [scope, reason]));
 
   const { typ, claims } = shapeAccessToken(issuer, request, decision);
   // The token response takes its `scope` from here.

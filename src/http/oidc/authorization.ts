@@ -6,9 +6,8 @@ import {
   type KoaContextWithOIDC,
   type ResponseType,
 } from 'oidc-provider';
-import { consentRule, scopesToGrant } from '../../core/access/consent.ts';
+import { consentRule, scopesToGrant, withDefaultScope } from '../../core/access/consent.ts';
 import type { AccessDecision } from '../../core/access/decide.ts';
-import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
 import type { Services } from '../../core/services.ts';
 import { sidFor } from '../../core/sessions/sid.ts';
 import { loginUrl } from '../login/urls.ts';
@@ -44,12 +43,8 @@ function settleScope(ctx: KoaContextWithOIDC): void {
   const scopes = [...new Set(splitScope(ctx.query.scope?.toString()))].filter(
     (scope) => hasCode || scope !== 'offline_access',
   );
-  const { api } = stateOf(ctx);
-  const grantsSomething = (scope: string): boolean =>
-    scope !== 'offline_access' && (IDENTITY_SCOPES.has(scope) || api?.permissions.has(scope) === true);
-  // The provider denies a login that grants nothing; RFC 6749 section 3.3 allows a default.
-  if (!scopes.some(grantsSomething)) scopes.unshift('openid');
-  loaded(ctx.oidc.params, 'parameters').scope = scopes.join(' ');
+  // The provider denies a login that grants nothing.
+  loaded(ctx.oidc.params, 'parameters').scope = withDefaultScope(scopes, stateOf(ctx).api).join(' ');
 }
 
 /** The provider checked these before the login page, which may have been open while the client was changed. */
@@ -90,6 +85,7 @@ async function openGrant({ grants, consents, vault }: Services, ctx: KoaContextW
   }
 
   const grant = await grants.open({ clientId: client.client_id, user, api, scopes, sessionId: session.uid });
+  if (!grant) throw new errors.AccessDenied('The user or the client has just been deleted');
   noteClientInSession(session, client.client_id, sidFor(vault, session.uid, client.client_id));
   return grantModel(ctx.oidc.provider, grantPayload(grant));
 }

@@ -13,6 +13,8 @@ export interface RequestState {
   session?: { cookie: string; signOuts: number | undefined };
   refreshToken?: StoredRefreshToken;
   nextRefreshToken?: string;
+  /** For the audit log: why each scope that the token lacks was left out. */
+  dropped?: Record<string, string>;
   error?: Error;
 }
 

@@ -2,7 +2,7 @@ import type { KoaContextWithOIDC } from 'oidc-provider';
 import { loginName } from '../../core/directory/user-schema.ts';
 import type { Services } from '../../core/services.ts';
 import type { Pages } from '../pages.ts';
-import { loaded, type Middleware, parameter, routeOf, settingsOf, stateOf } from './context.ts';
+import { loaded, type Middleware, originOfRequest, parameter, routeOf, settingsOf, stateOf } from './context.ts';
 import { PATHS } from './endpoints.ts';
 import { logoutCsrfToken } from './internals.ts';
 
@@ -48,7 +48,10 @@ export function logoutWithoutQuestion({ issuer, sessions }: Services): Middlewar
     const target = new URL(returnTo ?? issuer.url(`${PATHS.end_session}/success`));
     const state = parameter(ctx, 'state');
     if (returnTo && state) target.searchParams.set('state', state);
-    await sessions.end(stateOf(ctx).session?.cookie ?? session.jti);
+    await sessions.end(stateOf(ctx).session?.cookie ?? session.jti, {
+      ...originOfRequest(ctx),
+      client_id: ctx.oidc.client?.clientId,
+    });
     ctx.status = 303;
     ctx.redirect(target.href);
   };

@@ -1,5 +1,6 @@
 import Provider, { type Configuration } from 'oidc-provider';
 import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
+import type { KeySet } from '../../core/keys/key-ring.ts';
 import { KEY_ALGORITHMS } from '../../core/keys/signing-keys.ts';
 import type { Services } from '../../core/services.ts';
 import type { Pages } from '../pages.ts';
@@ -10,6 +11,7 @@ import { clientConfiguration, clientRules, RESPONSE_TYPES } from './clients.ts';
 import { SESSION_COOKIE } from './context.ts';
 import { finishResponses } from './dialect/responses.ts';
 import { PATHS } from './endpoints.ts';
+import { recordOutcomes } from './events.ts';
 import { answerFailures, deferErrorPage } from './failures.ts';
 import { registerPasswordGrant } from './grants/password.ts';
 import { answerWithNextRefreshToken, refreshConfiguration } from './grants/refresh.ts';
@@ -20,24 +22,51 @@ import { logoutWithoutQuestion, showLogoutOutcome, showLogoutQuestion } from './
 import { createAdapter } from './storage/adapter.ts';
 import { leaveSessionCookieAlone } from './storage/sessions.ts';
 
-export function createProvider(services: Services, pages: Pages): Provider {
-  const provider = new Provider(services.issuer.id, configuration(services, pages));
+export interface RunningProvider {
+  provider: Provider;
+  handle: ReturnType<Provider['callback']>;
+}
+
+/** oidc-provider reads its keys once, so there is a new one for each set of keys. It keeps no state of its own. */
+export class Providers {
+  readonly #byKeys = new WeakMap<KeySet, RunningProvider>();
+
+  constructor(
+    private readonly services: Services,
+    private readonly pages: Pages,
+  ) {}
+
+  async current({ evenInOutage = false } = {}): Promise<RunningProvider> {
+    const keys = await (evenInOutage ? this.services.keys.currentOrLast() : this.services.keys.current());
+    let running = this.#byKeys.get(keys);
+    if (!running) {
+      const provider = createProvider(this.services, this.pages, keys);
+      running = { provider, handle: provider.callback() };
+      this.#byKeys.set(keys, running);
+    }
+    return running;
+  }
+}
+
+function createProvider(services: Services, pages: Pages, keys: KeySet): Provider {
+  const provider = new Provider(services.issuer.id, configuration(services, pages, keys));
   // The forwarded headers that it reads are written by routes.ts, never by a caller.
   provider.proxy = true;
   widenImplicitGrant(provider);
   overrideClientRules(provider, clientRules(services.vault));
   registerPasswordGrant(provider, services);
 
+  provider.use(recordOutcomes(services));
   provider.use(answerFailures(provider, pages, services));
-  provider.use(finishResponses(services));
+  provider.use(finishResponses(keys));
   provider.use(leaveSessionCookieAlone);
   provider.use(answerWithNextRefreshToken);
   provider.use(logoutWithoutQuestion(services));
   return provider;
 }
 
-function configuration(services: Services, pages: Pages): Configuration {
-  const { issuer, keys, vault, signIn } = services;
+function configuration(services: Services, pages: Pages, keys: KeySet): Configuration {
+  const { issuer, vault, signIn } = services;
   return {
     adapter: createAdapter(services),
     routes: PATHS,

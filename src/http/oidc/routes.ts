@@ -1,11 +1,11 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import type Provider from 'oidc-provider';
 import type { Issuer } from '../../platform/issuer.ts';
 import { MAX_URL_LENGTH } from '../input.ts';
 import { badRequest } from '../refusal.ts';
 import { parametersOf, translateRequest } from './dialect/requests.ts';
 import { ENDPOINTS, type Endpoint, PATHS } from './endpoints.ts';
 import { providerRequest } from './internals.ts';
+import type { Providers } from './provider.ts';
 
 const PASSED_HEADERS = [
   'authorization',
@@ -17,9 +17,7 @@ const PASSED_HEADERS = [
   'auth0-forwarded-for',
 ];
 
-export function addProtocolRoutes(server: FastifyInstance, provider: Provider, issuer: Issuer): void {
-  const handle = provider.callback();
-
+export function addProtocolRoutes(server: FastifyInstance, providers: Providers, issuer: Issuer): void {
   /** The provider never sees the caller's request, only one made of checked parameters and the issuer's own host. */
   async function forward({ url, answers }: Endpoint, request: FastifyRequest, reply: FastifyReply): Promise<void> {
     const isPost = request.method === 'POST';
@@ -35,6 +33,7 @@ export function addProtocolRoutes(server: FastifyInstance, provider: Provider, i
         'x-forwarded-for': request.ip,
       },
     });
+    const { handle } = await providers.current({ evenInOutage: url.startsWith('/.well-known/') });
     reply.hijack();
     await handle(forwarded, reply.raw);
   }

@@ -30,7 +30,12 @@ export function isDatabaseOutage(error: unknown): boolean {
   );
 }
 
+/** The statement ran into its `statement_timeout`. */
+export function isCancelled(error: unknown): boolean {
+  return error instanceof Error && driverCause(error).originalCode === '57014';
+}
+
 /** For a write whose user or client was deleted a moment ago: the row would have been deleted with it. */
-export function ignoreMissingParent(error: unknown): void {
+export function ignoreMissingParent(error: unknown): undefined {
   if (!(error instanceof Error && driverCause(error).originalCode === '23503')) throw error;
 }

@@ -1,8 +1,8 @@
-import type { Services } from '../../../core/services.ts';
+import type { KeySet } from '../../../core/keys/key-ring.ts';
 import { type Middleware, routeOf } from '../context.ts';
 
 /** The last touches that clients and verifiers need on the provider's answers. */
-export function finishResponses({ keys }: Services): Middleware {
+export function finishResponses(keys: KeySet): Middleware {
   return async (ctx, next) => {
     await next();
     const location = ctx.response.get('location');

@@ -8,11 +8,7 @@ import { PATHS } from '../endpoints.ts';
 import { unknownClient } from './errors.ts';
 
 /** Auth0's own logout, which asks the user no question. */
-export function addV2Logout(
-  server: FastifyInstance,
-
-  { catalog, sessions, issuer }: Services,
-): void {
+export function addV2Logout(server: FastifyInstance, { catalog, sessions, issuer }: Services): void {
   server.get('/v2/logout', { config: { answers: 'page' } }, async (request, reply) => {
     const clientId = textField(request.query, 'client_id');
     const client = clientId ? await catalog.client(clientId) : undefined;
@@ -28,7 +24,12 @@ export function addV2Logout(
     }
 
     const cookie = request.cookies[SESSION_COOKIE];
-    if (cookie) await sessions.end(cookie);
+    if (cookie)
+      await sessions.end(cookie, {
+        ip: request.ip,
+        user_agent: request.headers['user-agent'],
+        client_id: client?.client_id,
+      });
     // As parsed, since that is what was checked.
     return reply.redirect(returnTo ? new URL(returnTo).href : issuer.url(`${PATHS.end_session}/success`), 302);
   });

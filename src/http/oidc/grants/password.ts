@@ -48,6 +48,7 @@ async function passwordGrant(services: Services, ctx: TokenEndpointGrantContext)
   const asked = splitScope(parameter(ctx, 'scope') ?? (api ? undefined : 'openid'));
   const scopes = scopesToGrant(decideForUser(ctx, asked.length > 0 ? asked : 'all'), api);
   const grant = await services.grants.open({ clientId: client.client_id, user, api, scopes });
+  if (!grant) throw signInError(ctx, { refused: 'wrong_credentials' });
 
   const authTime = epochSeconds();
   const shared = {

@@ -3,10 +3,10 @@ import { refreshPolicy } from '../../../core/directory/client-schema.ts';
 import type { Services } from '../../../core/services.ts';
 import { sidFor } from '../../../core/sessions/sid.ts';
 import { epochSeconds } from '../../../platform/time.ts';
-import { clientOf, currentRequest, loaded, stateOf } from '../context.ts';
+import { clientOf, currentRequest, loaded, originOfRequest, stateOf } from '../context.ts';
 import { signInError } from '../dialect/errors.ts';
 
-export function refreshTokenStore({ refreshTokens, vault }: Services): Partial<Adapter> {
+export function refreshTokenStore({ refreshTokens, vault, events }: Services): Partial<Adapter> {
   return {
     // Without the nonce, which Auth0's SDK refuses to see again in a refreshed ID token (OpenID Connect Core 12.2).
     upsert: (token, { jti: _secret, nonce: _nonce, sid: _derived, ...payload }) =>
@@ -36,6 +36,12 @@ export function refreshTokenStore({ refreshTokens, vault }: Services): Partial<A
     },
 
     // The provider revokes the grant next, and with it the whole family.
-    destroy: async () => {},
+    async destroy() {
+      const ctx = currentRequest();
+      if (ctx.oidc.route !== 'revocation') return;
+      const { client_id, user_id } = loaded(stateOf(ctx).refreshToken, 'refresh token').grant;
+      const description = 'The client revoked a refresh token';
+      events.add({ type: 'refreshTokenRevoked', description, client_id, user_id, ...originOfRequest(ctx) });
+    },
   };
 }

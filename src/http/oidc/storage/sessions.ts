@@ -4,6 +4,7 @@ import {
   currentRequest,
   loaded,
   type Middleware,
+  originOfRequest,
   routeOf,
   SESSION_COOKIE,
   signOutsAtLogin,
@@ -26,6 +27,7 @@ export function sessionStore({ sessions }: Services): Partial<Adapter> {
         loggedInAt: state.loginTs,
         clientIds: Object.keys(state.authorizations ?? {}),
         state: { ...state, signOuts: signOutsAtLogin(ctx) },
+        origin: originOfRequest(ctx),
       });
       // The save comes after the answer is made but before it is sent, so this keeps its code or token from leaving.
       if (!isLive && ctx.oidc.grant) throw new errors.LoginRequired('The user has just signed out');
@@ -40,9 +42,11 @@ export function sessionStore({ sessions }: Services): Partial<Adapter> {
     findByUid: (id) => sessions.find<SessionState>({ id }),
 
     async destroy(cookie) {
-      const session = loaded(currentRequest().oidc.session, 'session');
+      const ctx = currentRequest();
+      const session = loaded(ctx.oidc.session, 'session');
       // Also called for the old cookie when a login renews it. The save that follows replaces that one.
-      if (session.jti === cookie) await sessions.end(cookie);
+      if (session.jti === cookie)
+        await sessions.end(cookie, { ...originOfRequest(ctx), client_id: ctx.oidc.client?.clientId });
     },
   };
 }

@@ -1,0 +1,22 @@
+import type { Change } from '../directory/change.ts';
+import { loginName, type Profile } from '../directory/user-schema.ts';
+import { ACCOUNT_BUCKET } from './password-factor.ts';
+import type { Throttle } from './throttle.ts';
+
+type Names = Pick<Profile, 'email' | 'username' | 'user_id'>;
+
+const namesOf = ({ email, username }: Names): string[] => [email, username].filter((name) => name !== null);
+
+/** Where a user has run out of password attempts. This has nothing to do with `blocked`, which an administrator sets. */
+export async function findUserBlocks(throttle: Throttle, user: Names): Promise<{ identifier: string; ip: string }[]> {
+  const blocks = namesOf(user).map(async (identifier) =>
+    (await throttle.blockedNetworks(identifier, ACCOUNT_BUCKET)).map((ip) => ({ identifier, ip })),
+  );
+  return (await Promise.all(blocks)).flat();
+}
+
+export async function clearUserBlocks(change: Change, throttle: Throttle, user: Names): Promise<void> {
+  for (const name of namesOf(user)) await throttle.forgive(change.tx, name);
+  const user_name = loginName(user);
+  change.recordAction(`Cleared the failed attempts of the user ${user_name}`, { user_id: user.user_id, user_name });
+}

@@ -1,0 +1,60 @@
+import { errors, type KoaContextWithOIDC } from 'oidc-provider';
+import type { EventType } from '../../core/audit/event-types.ts';
+import { loginName } from '../../core/directory/user-schema.ts';
+import type { Services } from '../../core/services.ts';
+import { type Middleware, originOfRequest, parameter, routeOf, settingsOf, stateOf } from './context.ts';
+import { describe } from './dialect/errors.ts';
+
+interface Kind {
+  success?: [type: EventType, description: string];
+  failure: EventType;
+}
+
+const BY_GRANT_TYPE = new Map<string | undefined, Kind>([
+  ['authorization_code', { success: ['codeExchange', 'Exchanged a code for tokens'], failure: 'failedCodeExchange' }],
+  ['client_credentials', { success: ['machineExchange', 'Gave a machine a token'], failure: 'failedMachineExchange' }],
+  ['password', { success: ['passwordExchange', 'Exchanged a password for tokens'], failure: 'failedPasswordExchange' }],
+  ['refresh_token', { success: ['refreshExchange', 'Refreshed tokens'], failure: 'failedRefreshExchange' }],
+]);
+
+function kindOf(ctx: KoaContextWithOIDC): Kind | undefined {
+  const route = routeOf(ctx);
+  if (route === 'token') return BY_GRANT_TYPE.get(parameter(ctx, 'grant_type')) ?? { failure: 'failedLogin' };
+  if (route !== 'authorization' && route !== 'resume') return undefined;
+
+  const isSilent = parameter(ctx, 'prompt') === 'none';
+  // The sign-in pipeline has logged a login that went through a page.
+  const usedSession = ctx.oidc.grant?.jti && !ctx.oidc.result?.login && !ctx.oidc.entities.Interaction?.prompt;
+  return {
+    success: usedSession ? [isSilent ? 'silentLogin' : 'login', 'Logged in with an existing session'] : undefined,
+    failure: isSilent ? 'failedSilentLogin' : 'failedLogin',
+  };
+}
+
+/** Puts each token and each refusal in the audit log. An outage is no refusal, and is in the server's own log. */
+export function recordOutcomes({ events }: Services): Middleware {
+  return async (ctx, next) => {
+    await next();
+    const kind = kindOf(ctx);
+    if (!kind || ctx.status >= 500) return;
+    const { error, user, api, refreshToken, dropped } = stateOf(ctx);
+    const refusal = error instanceof errors.OIDCProviderError ? error : undefined;
+    if (refusal instanceof errors.SessionNotFound) return;
+    const [type, description] = refusal ? [kind.failure, describe(ctx, refusal)] : (kind.success ?? []);
+    if (!type || !description) return;
+
+    const client = ctx.oidc.client && settingsOf(ctx.oidc.client);
+    events.add({
+      type,
+      description,
+      ...originOfRequest(ctx),
+      client_id: client?.client_id,
+      client_name: client?.name,
+      user_id: user?.user_id ?? refreshToken?.grant.user_id,
+      user_name: user && loginName(user),
+      audience: api?.identifier,
+      scope: refusal ? undefined : (ctx.body as { scope?: string } | undefined)?.scope,
+      details: refusal ? { error: refusal.error } : dropped && { dropped },
+    });
+  };
+}
