@@ -1,0 +1,148 @@
+import { z } from 'zod';
+import { epochSeconds } from '../../platform/time.ts';
+import { withDefaultScope } from '../access/consent.ts';
+import { type AccessRequest, decideAccess, type Subject } from '../access/decide.ts';
+import { shapeAccessToken } from '../access/token-claims.ts';
+import type { Api } from '../directory/api-schema.ts';
+import { grantObstacle, usableGrantTypes } from '../directory/client-rules.ts';
+import type { Client } from '../directory/client-schema.ts';
+import { requireClient } from '../directory/clients.ts';
+import { NotFound, validate } from '../directory/faults.ts';
+import * as field from '../directory/fields.ts';
+import { didYouMean } from '../directory/suggestions.ts';
+import { findUser, getProfileByAnyName } from '../directory/user-lookup.ts';
+import type { Services } from '../services.ts';
+
+const MAX_ROLES_NAMED = 5;
+const BROWSER_GRANTS = ['authorization_code', 'implicit'];
+
+export const accessQuestion = z.object({
+  client: field.name.describe('An id or a name'),
+  user: field
+    .text(300)
+    .min(1)
+    .optional()
+    .describe('An id, an address or a username. Without it, the client asks for itself'),
+  audience: field.apiIdentifier.optional(),
+  scope: field.text(8000).optional().describe("Separated by spaces. Without it, all of the API's"),
+});
+
+export const accessExplanation = z.strictObject({
+  issued: z.boolean(),
+  refusals: z.array(z.string()).describe('Why no token would be issued'),
+  scopes: z.array(z.strictObject({ scope: z.string(), kept: z.boolean(), reason: z.string() })),
+  notes: z.array(z.string()),
+  token: z
+    .strictObject({ header: z.looseObject({}), claims: z.looseObject({}) })
+    .optional()
+    .describe('Not signed, and without its ids'),
+});
+
+export type AccessExplanation = z.output<typeof accessExplanation>;
+
+type Dependencies = Pick<Services, 'db' | 'catalog' | 'issuer' | 'signIn'>;
+
+/** What a request for a token would get, and why. The reasons are the access decision's own. */
+export async function explainAccess(
+  services: Dependencies,
+  input: z.input<typeof accessQuestion>,
+): Promise<AccessExplanation> {
+  const { db, catalog, issuer } = services;
+  const question = validate(accessQuestion, input);
+  const client = await requireClient(db, question.client);
+  const refusals: string[] = [];
+  const notes: string[] = [];
+
+  const named = question.audience === issuer.userinfoAudience ? undefined : question.audience;
+  const audience = named ?? (await catalog.defaultAudience(client, !question.user));
+  const api = audience ? await catalog.api(audience) : undefined;
+  if (audience && !named) notes.push(`The request names no audience, so it gets the default, ${audience}.`);
+  if (audience && !api)
+    return { issued: false, refusals: [await unknownAudience(services, audience)], scopes: [], notes };
+
+  const subject = question.user
+    ? await userSubject(services, client, question.user, refusals)
+    : await machineSubject(services, client, api, refusals);
+  const asked = question.scope?.split(/\s+/).filter(Boolean) ?? [];
+  const inBrowser = 'user' in subject && BROWSER_GRANTS.some((grant) => !grantObstacle(client, grant));
+  const scopes = asked.length === 0 && api ? 'all' : inBrowser ? withDefaultScope(asked, api) : asked;
+  if (scopes === 'all' && inBrowser)
+    notes.push('No scope was given, so every permission of the API is shown. An app gets only those that it asks for.');
+
+  const request: AccessRequest = {
+    client,
+    api,
+    subject,
+    scopes,
+    rolesWith: api && (await rolesByPermission(services, api)),
+  };
+  const decision = decideAccess(request);
+  if (api && decision.refusal) {
+    const { cause, scopes: beyond } = decision.refusal;
+    refusals.push(
+      cause === 'no_client_grant'
+        ? `The client has no grant for ${api.identifier}.`
+        : `A machine is refused if it asks for more than it may have: ${beyond.join(', ')}.`,
+    );
+  }
+  const explanation = { issued: refusals.length === 0, refusals, scopes: decision.verdicts, notes };
+  if (!explanation.issued) return explanation;
+  if (!api) {
+    notes.push('Without an audience the access token is not a JWT. It works at /userinfo, and every API refuses it.');
+    return explanation;
+  }
+
+  const { typ, claims } = shapeAccessToken(issuer, { ...request, api }, decision);
+  if (!claims.permissions && 'user' in subject)
+    notes.push(`There is no permissions claim, since the API's token_dialect is ${api.token_dialect}.`);
+  const iat = epochSeconds();
+  return {
+    ...explanation,
+    token: {
+      header: { alg: api.signing_alg, typ },
+      claims: { iss: issuer.id, ...claims, iat, exp: iat + api.token_lifetime },
+    },
+  };
+}
+
+async function unknownAudience({ db }: Dependencies, audience: string): Promise<string> {
+  const known = (await db.api.findMany({ select: { identifier: true } })).map(({ identifier }) => identifier);
+  return `No API has the identifier ${audience}${didYouMean(audience, known) || '.'}`;
+}
+
+async function userSubject(
+  { db, signIn }: Dependencies,
+  client: Client,
+  name: string,
+  refusals: string[],
+): Promise<Subject> {
+  const user = await findUser(db, (await getProfileByAnyName(db, name)).user_id);
+  if (!user) throw new NotFound('user', name);
+  if ('refused' in (await signIn.admit(user.user_id))) refusals.push('The user is blocked.');
+  if (!usableGrantTypes(client).some((grant) => [...BROWSER_GRANTS, 'password'].includes(grant)))
+    refusals.push(`The client cannot use authorization_code: ${grantObstacle(client, 'authorization_code')}.`);
+  return { user };
+}
+
+async function machineSubject(
+  { catalog }: Dependencies,
+  client: Client,
+  api: Api | undefined,
+  refusals: string[],
+): Promise<Subject> {
+  const obstacle = grantObstacle(client, 'client_credentials');
+  if (obstacle)
+    refusals.push(`The client cannot use client_credentials: ${obstacle}. To ask about a login, name a user.`);
+  if (!api) refusals.push('The request names no audience, and the client has no default.');
+  return { clientGrant: api && (await catalog.clientGrants(client.client_id)).get(api.identifier) };
+}
+
+async function rolesByPermission({ db }: Dependencies, api: Api): Promise<Map<string, string[]>> {
+  const roles = {
+    select: { role: { select: { name: true } } },
+    orderBy: { role: { name: 'asc' } },
+    take: MAX_ROLES_NAMED,
+  } as const;
+  const permissions = await db.permission.findMany({ where: { api_id: api.id }, select: { value: true, roles } });
+  return new Map(permissions.map(({ value, roles }) => [value, roles.map(({ role }) => role.name)]));
+}
