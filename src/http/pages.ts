@@ -28,6 +28,7 @@ interface Templates {
   consent: Form & { app: string; email: string; isThirdParty: boolean; destination: string; abilities: string[] };
   logout: Form & { request: string; app?: string; email?: string };
   notice: { tone: 'done' | 'waiting'; title: string; message: string; links: Link[] };
+  api: { sections: object[]; base: string; audience: string; tokenUrl: string; openApiUrl: string };
   error: { title: string; message: string; code: string; detail: string };
 }
 

@@ -9,6 +9,7 @@ import { addSecurityHeaders } from './headers.ts';
 import { addHealthRoutes } from './health.ts';
 import { guardInput, MAX_BODY_BYTES, MAX_URL_LENGTH } from './input.ts';
 import { addLoginRoutes } from './login/routes.ts';
+import { addApiDocs } from './management/docs/routes.ts';
 import { addManagementApi } from './management/plugin.ts';
 import { addV2Logout } from './oidc/dialect/v2-logout.ts';
 import { Providers } from './oidc/provider.ts';
@@ -65,6 +66,7 @@ export async function buildServer(
   addV2Logout(server, services);
   addLoginRoutes(server, services, providers, pages);
   await addManagementApi(server, services);
+  addApiDocs(server, pages, issuer);
   addHealthRoutes(server, db);
   addDiagnosticsRoute(server, services.vault);
   pages.addAssetRoutes(server);

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { InvalidInput, validate } from '../../core/directory/faults.ts';
 import { unwrap } from '../../core/directory/fields.ts';
@@ -19,8 +20,8 @@ export function tolerate(ignored: string, onlyWhenOff = ''): Tolerated {
 }
 
 function isOff(value: unknown, harmless: unknown[]): boolean {
-  if (typeof value === 'object' && value !== null) return Object.values(value).every((item) => isOff(item, harmless));
-  return !value || harmless.includes(value);
+  if (!value || harmless.some((candidate) => isDeepStrictEqual(candidate, value))) return true;
+  return typeof value === 'object' && Object.values(value).every((item) => isOff(item, harmless));
 }
 
 /** Checks a body. Unlike a tenant file, whose warnings somebody reads, it is refused for a field that nobody knows. */
@@ -29,8 +30,7 @@ export function readBody(schema: z.ZodType, body: unknown, tolerated: Tolerated 
     const expected = unwrap(wrapped);
     if (value === null && !z.safeParse(wrapped, null).success) {
       // Auth0 clears a field with null.
-      if (expected instanceof z.ZodArray) return [];
-      return z.safeParse(wrapped, '').success ? '' : value;
+      return ['', [], {}].find((empty) => z.safeParse(wrapped, empty).success) ?? value;
     }
     if (typeof value !== 'object' || value === null) return value;
     if (Array.isArray(value)) {

@@ -2,6 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { Conflict, describeFault, Forbidden, InvalidInput, NotFound } from '../../core/directory/faults.ts';
+import { BadSearch } from '../../core/search/syntax.ts';
 import { asRefusal } from '../failures.ts';
 import { Refusal } from '../refusal.ts';
 
@@ -17,6 +18,7 @@ export function asManagementRefusal(error: Error, request: FastifyRequest): Refu
   const message = describeFault(error);
   if (error instanceof NotFound)
     return new Refusal(404, `inexistent_${error.thing.toLowerCase().replaceAll(' ', '_')}`, message);
+  if (error instanceof BadSearch) return new Refusal(400, 'invalid_query_string', message);
   if (error instanceof Conflict) return new Refusal(409, 'conflict', message);
   if (error instanceof Forbidden) return new Refusal(403, 'insufficient_scope', message);
   return new Refusal(400, 'invalid_body', error.path.length > 0 ? `Payload validation error: ${message}` : message);

@@ -3,7 +3,7 @@ import * as field from '../../core/directory/fields.ts';
 import type { Listing } from '../../core/directory/listing.ts';
 import { badQuery } from './query.ts';
 
-const PAGE_SIZE = 50;
+export const PAGE_SIZE = 50;
 const MAX_PAGE_SIZE = 100;
 /** How far past the page a huge list is counted. A caller that pages until it reaches `total` still gets every row. */
 const COUNTED_AHEAD = 10_000;
@@ -46,6 +46,15 @@ export function pickFields<Item extends object>(
   return Object.fromEntries(Object.entries(item).filter(([name]) => named.has(name) === include_fields)) as Item;
 }
 
+export function pagingOf({ take, from }: z.output<typeof PAGING>): 'offset' | 'checkpoint' {
+  return take === undefined && from === undefined ? 'offset' : 'checkpoint';
+}
+
+/** For the lists that Auth0 pages by checkpoint even when it is not asked to. */
+export function byCheckpoint(query: z.output<typeof PAGING>): z.output<typeof PAGING> {
+  return query.page === undefined && query.per_page === undefined ? { take: PAGE_SIZE, ...query } : query;
+}
+
 /** Answers with one page of a list, by offset or by checkpoint as the query asks. */
 export async function page<Row>(
   key: string,
@@ -55,7 +64,7 @@ export async function page<Row>(
 ): Promise<object> {
   const show = (rows: Row[]): object[] => rows.map((row) => pickFields(present(row), query));
 
-  if (query.take === undefined && query.from === undefined) {
+  if (pagingOf(query) === 'offset') {
     const limit = query.per_page ?? PAGE_SIZE;
     const start = (query.page ?? 0) * limit;
     const items = show(await listing.rows({ skip: start, take: limit }));
@@ -87,4 +96,9 @@ function readCheckpoint(checkpoint: string): string[] {
   } catch {
     throw badQuery(['from'], 'is not a checkpoint that this list gave out');
   }
+}
+
+/** Auth0 leaves out a field that has no value. */
+export function withoutBlanks<Item extends object>(item: Item): { [Name in keyof Item]: NonNullable<Item[Name]> } {
+  return Object.fromEntries(Object.entries(item).filter(([, value]) => (value ?? '') !== '')) as never;
 }

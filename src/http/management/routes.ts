@@ -1,7 +1,35 @@
+import { CLIENT_GRANT_ROUTES } from './resources/client-grants.ts';
+import { CLIENT_ROUTES } from './resources/clients.ts';
+import { CONNECTION_ROUTES } from './resources/connections.ts';
+import { EXPLAIN_ROUTES } from './resources/explain.ts';
+import { KEY_ROUTES } from './resources/keys.ts';
+import { LOG_STREAM_ROUTES } from './resources/log-streams.ts';
+import { LOG_ROUTES } from './resources/logs.ts';
+import { REFRESH_TOKEN_ROUTES } from './resources/refresh-tokens.ts';
+import { RESOURCE_SERVER_ROUTES } from './resources/resource-servers.ts';
 import { ROLE_ROUTES } from './resources/roles.ts';
+import { SESSION_ROUTES } from './resources/sessions.ts';
+import { TENANT_ROUTES } from './resources/tenant.ts';
+import { USER_ACCESS_ROUTES } from './resources/user-access.ts';
+import { USER_BLOCK_ROUTES } from './resources/user-blocks.ts';
+import { USER_ROUTES } from './resources/users.ts';
 import type { Route } from './route.ts';
 
 /** Every route of the Management API, under the heading that its documentation has. */
 export const ROUTES: Record<string, Route[]> = {
+  Clients: CLIENT_ROUTES,
+  APIs: RESOURCE_SERVER_ROUTES,
+  'Client grants': CLIENT_GRANT_ROUTES,
   Roles: ROLE_ROUTES,
+  Users: USER_ROUTES,
+  "Users' roles and permissions": USER_ACCESS_ROUTES,
+  'Failed attempts': USER_BLOCK_ROUTES,
+  Sessions: SESSION_ROUTES,
+  'Refresh tokens': REFRESH_TOKEN_ROUTES,
+  'The connection': CONNECTION_ROUTES,
+  Tenant: TENANT_ROUTES,
+  'Audit log': LOG_ROUTES,
+  Webhooks: LOG_STREAM_ROUTES,
+  'Signing keys': KEY_ROUTES,
+  Explain: EXPLAIN_ROUTES,
 };

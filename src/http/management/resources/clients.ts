@@ -1,0 +1,156 @@
+import { z } from 'zod';
+import {
+  type Client,
+  clientChangesSchema,
+  clientSchema,
+  clientSettings,
+  idTokenAlgorithm,
+  idTokenLifetime,
+  REFRESH_DEFAULTS,
+  refreshPolicy,
+} from '../../../core/directory/client-schema.ts';
+import {
+  createClient,
+  deleteClient,
+  getClient,
+  listClients,
+  rotateSecret,
+  rotationSchema,
+  updateClient,
+} from '../../../core/directory/clients.ts';
+import { type Tolerated, tolerate } from '../body.ts';
+import { requireScope } from '../guard.ts';
+import { FIELDS, PAGING, page, pageOf, pickFields, withoutBlanks } from '../paging.ts';
+import { type Route, route } from '../route.ts';
+
+const client = z.strictObject({
+  ...clientSchema.required({ client_id: true }).shape,
+  client_secret: z.string().optional().describe('Only in the answer that made it'),
+  previous_secret_expires_at: z.iso.datetime().optional(),
+  oidc_conformant: z.literal(true),
+  global: z.literal(false),
+});
+
+const tolerated: Tolerated = {
+  ...tolerate(
+    `addons allowed_clients anonymous_sessions async_approval_notification_channels callback_url_template client_aliases
+     cross_origin_auth cross_origin_authentication cross_origin_loc custom_login_page custom_login_page_on
+     custom_login_page_preview default_organization express_configuration fedcm_login form_template global
+     jwt_configuration.scopes jwt_configuration.secret_encoded mobile native_social_login oidc_conformant
+     oidc_logout.backchannel_logout_initiators oidc_logout.backchannel_logout_session_metadata
+     organization_discovery_methods organization_require_behavior par_request_expiry previous_secret_expires_at
+     refresh_token.policies session_transfer signing_keys skip_non_verifiable_callback_uri_confirmation_prompt sso tenant
+     token_exchange`,
+    `client_authentication_methods encryption_key oidc_backchannel_logout require_proof_of_possession
+     require_pushed_authorization_requests signed_request_object sso_disabled token_quota`,
+  ),
+  organization_usage: ['deny', 'allow'],
+  compliance_level: ['none'],
+  redirection_policy: ['allow_always'],
+  third_party_security_mode: ['permissive'],
+};
+
+export function presentClient(stored: Client, client_secret?: string): z.input<typeof client> {
+  const { previous_secret_expires_at: previousEnds } = stored;
+  return withoutBlanks({
+    ...clientSettings(stored),
+    client_secret,
+    previous_secret_expires_at: previousEnds && previousEnds > new Date() ? previousEnds.toISOString() : undefined,
+    jwt_configuration: { alg: idTokenAlgorithm(stored), lifetime_in_seconds: idTokenLifetime(stored) },
+    refresh_token: {
+      ...REFRESH_DEFAULTS,
+      ...stored.refresh_token,
+      rotation_type: refreshPolicy(stored).rotates ? 'rotating' : 'non-rotating',
+    } as const,
+    oidc_conformant: true,
+    global: false,
+  } as const);
+}
+
+export const CLIENT_ROUTES: Route[] = [
+  route({
+    method: 'GET',
+    path: '/clients',
+    summary: 'List clients',
+    scopes: ['read:clients', 'read:client_keys'],
+    query: PAGING.extend(FIELDS.shape).extend({
+      app_type: z.string().optional().describe('One or more, separated by commas'),
+      is_first_party: z.boolean().optional(),
+      is_global: z.boolean().optional().describe('No client here is global'),
+    }),
+    answer: pageOf('clients', client),
+    handle({ db, query }) {
+      const { app_type, is_first_party, is_global } = query;
+      const where = {
+        ...(app_type && { app_type: { in: app_type.split(',') } }),
+        ...(is_first_party !== undefined && { is_first_party }),
+        ...(is_global && { client_id: { in: [] } }),
+      };
+      return page('clients', listClients(db, where), query, (row) => presentClient(row));
+    },
+  }),
+  route({
+    method: 'POST',
+    path: '/clients',
+    summary: 'Create a client',
+    description: 'The answer holds the secret. Only a hash is kept, so it cannot be read again.',
+    scopes: ['create:clients'],
+    body: clientSchema,
+    tolerated,
+    answer: client,
+    status: 201,
+    handle: ({ change, body }) =>
+      change(async (c) => {
+        const { client_id, generatedSecret } = await createClient(c, body);
+        return presentClient(await getClient(c.tx, client_id), generatedSecret);
+      }),
+  }),
+  route({
+    method: 'GET',
+    path: '/clients/:id',
+    summary: 'Get a client',
+    scopes: ['read:clients', 'read:client_keys'],
+    query: FIELDS,
+    answer: client,
+    handle: async ({ db, params, query }) => pickFields(presentClient(await getClient(db, params.id)), query),
+  }),
+  route({
+    method: 'PATCH',
+    path: '/clients/:id',
+    summary: 'Update a client',
+    description: 'Setting client_secret needs update:client_keys, and every other field update:clients.',
+    scopes: ['update:clients', 'update:client_keys'],
+    body: clientChangesSchema,
+    tolerated,
+    answer: client,
+    handle({ change, params, body, actor }) {
+      for (const name of Object.keys(body))
+        requireScope(actor, [name === 'client_secret' ? 'update:client_keys' : 'update:clients']);
+      return change(async (c) => {
+        const { generatedSecret } = await updateClient(c, params.id, body);
+        return presentClient(await getClient(c.tx, params.id), generatedSecret);
+      });
+    },
+  }),
+  route({
+    method: 'DELETE',
+    path: '/clients/:id',
+    summary: 'Delete a client',
+    scopes: ['delete:clients'],
+    handle: ({ change, params }) => change((c) => deleteClient(c, params.id)),
+  }),
+  route({
+    method: 'POST',
+    path: '/clients/:id/rotate-secret',
+    summary: 'Give a client a new secret',
+    description: 'The old one stops working at once, or after keep_previous_for seconds.',
+    scopes: ['update:client_keys'],
+    body: rotationSchema,
+    answer: client,
+    handle: ({ change, params, body }) =>
+      change(async (c) => {
+        const secret = await rotateSecret(c, params.id, body);
+        return presentClient(await getClient(c.tx, params.id), secret);
+      }),
+  }),
+];

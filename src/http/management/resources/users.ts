@@ -1,0 +1,115 @@
+import { z } from 'zod';
+import { databaseConnection, requireConnection } from '../../../core/directory/connections.ts';
+import { normaliseEmail } from '../../../core/directory/fields.ts';
+import { getProfile, WITHOUT_PASSWORD } from '../../../core/directory/user-lookup.ts';
+import { newUserSchema, password, profileChangesSchema } from '../../../core/directory/user-schema.ts';
+import { listUsers, USER_SORTS } from '../../../core/directory/user-search.ts';
+import { type UserView, userView, viewUser } from '../../../core/directory/user-view.ts';
+import { createUser, deleteUser, updateUser } from '../../../core/directory/users.ts';
+import { hashNewPassword } from '../../../core/signin/new-password.ts';
+import type { Queries } from '../../../platform/database/connect.ts';
+import { tolerate } from '../body.ts';
+import { requireScope } from '../guard.ts';
+import { FIELDS, PAGING, page, pageOf, pagingOf, pickFields } from '../paging.ts';
+import { badQuery } from '../query.ts';
+import { type Route, route } from '../route.ts';
+
+const tolerated = tolerate('verify_email verify_phone_number verify_password client_id');
+
+async function showUser(queries: Queries, id: string): Promise<UserView> {
+  return viewUser(await getProfile(queries, id), await databaseConnection(queries));
+}
+
+export const USER_ROUTES: Route[] = [
+  route({
+    method: 'GET',
+    path: '/users',
+    summary: 'List or search users',
+    scopes: ['read:users'],
+    query: PAGING.extend(FIELDS.shape).extend({
+      q: z.string().optional().describe('Such as email:ann* AND app_metadata.plan:gold'),
+      sort: z
+        .string()
+        .optional()
+        .describe(`FIELD:1 or FIELD:-1, by ${USER_SORTS.join(', ')}`),
+      connection: z.string().optional(),
+      search_engine: z.enum(['v2', 'v3']).optional().describe('Makes no difference'),
+      primary_order: z.boolean().optional().describe('Makes no difference'),
+    }),
+    answer: pageOf('users', userView),
+    async handle({ db, query }) {
+      const connection = await databaseConnection(db);
+      if (query.connection && !connection.realms.includes(query.connection))
+        throw badQuery(['connection'], 'no connection has this name');
+      return page('users', listUsers(db, connection, query, pagingOf(query)), query, (user) =>
+        viewUser(user, connection),
+      );
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/users-by-email',
+    summary: 'Find the user with an address',
+    scopes: ['read:users'],
+    query: FIELDS.extend({ email: z.string().min(1) }),
+    answer: z.array(userView),
+    async handle({ db, query }) {
+      const user = await db.user.findUnique({ where: { email: normaliseEmail(query.email) }, omit: WITHOUT_PASSWORD });
+      return user ? [pickFields(viewUser(user, await databaseConnection(db)), query)] : [];
+    },
+  }),
+  route({
+    method: 'POST',
+    path: '/users',
+    summary: 'Create a user',
+    description: 'A user needs an email or a username.',
+    scopes: ['create:users'],
+    body: newUserSchema.extend({ connection: z.string(), password: password.optional() }),
+    tolerated,
+    answer: userView,
+    status: 201,
+    async handle({ db, change, passwords, body: { connection, password: typed, ...profile } }) {
+      await requireConnection(db, connection, ['connection']);
+      const hashed = typed ? await hashNewPassword(passwords, typed) : undefined;
+      return change(async (c) => showUser(c.tx, await createUser(c, profile, hashed)));
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/users/:id',
+    summary: 'Get a user',
+    scopes: ['read:users'],
+    query: FIELDS,
+    answer: userView,
+    handle: async ({ db, params, query }) => pickFields(await showUser(db, params.id), query),
+  }),
+  route({
+    method: 'PATCH',
+    path: '/users/:id',
+    summary: 'Update a user',
+    description:
+      'Metadata is merged one level deep, and null removes a field. A block or a new password signs the user out everywhere. update:users_app_metadata is good for app_metadata alone.',
+    scopes: ['update:users', 'update:users_app_metadata'],
+    body: profileChangesSchema.extend({ connection: z.string().optional(), password: password.optional() }),
+    tolerated,
+    answer: userView,
+    async handle({ db, change, passwords, params, actor, body }) {
+      const { connection, password: typed, ...profile } = body;
+      const names = Object.keys(body);
+      if (names.length === 0 || names.some((name) => name !== 'app_metadata')) requireScope(actor, ['update:users']);
+      if (connection) await requireConnection(db, connection, ['connection']);
+      const hashed = typed ? await hashNewPassword(passwords, typed) : undefined;
+      return change(async (c) => {
+        await updateUser(c, params.id, profile, hashed);
+        return showUser(c.tx, params.id);
+      });
+    },
+  }),
+  route({
+    method: 'DELETE',
+    path: '/users/:id',
+    summary: 'Delete a user',
+    scopes: ['delete:users'],
+    handle: ({ change, params }) => change((c) => deleteUser(c, params.id)),
+  }),
+];
