@@ -2,14 +2,21 @@ import type { SavedClient } from '../core/directory/clients.ts';
 import type { Provisioned } from '../core/transfer/provision.ts';
 import { SAMPLE_API } from '../core/transfer/sample.ts';
 import type { Issuer } from '../platform/issuer.ts';
+import { printable } from './output.ts';
 
-/** The credentials that this start made, for the terminal and not for the log. Empty if it made none. */
-export function welcome(issuer: Issuer, { administrator, sample, clients, apis }: Provisioned): string {
+/** The credentials that a start or a file has made, for the terminal and not for the log. Empty if there are none. */
+export function welcome(
+  issuer: Issuer,
+  { administrator, sample, clients, apis, webhooks }: Omit<Provisioned, 'notes'>,
+): string {
   const blocks = clients
     .filter((client) => client.generatedId || client.generatedSecret)
     .map((client) => clientBlock(client));
   for (const { identifier, generatedSecret } of apis) {
     if (generatedSecret) blocks.push(block(`HS256 key of ${identifier}`, { Secret: generatedSecret }));
+  }
+  for (const { name, generatedSecret } of webhooks) {
+    if (generatedSecret) blocks.push(block(`Webhook ${name}`, { Secret: generatedSecret }));
   }
   if (administrator) {
     const password = administrator.generatedPassword ?? '(as set in ADMIN_PASSWORD)';
@@ -34,5 +41,5 @@ function block(title: string, fields: Record<string, string | undefined>): strin
   const lines = Object.entries(fields).flatMap(([label, value]) =>
     value ? [`  ${`${label}:`.padEnd(11)}${value}`] : [],
   );
-  return [title, ...lines].join('\n');
+  return [printable(title), ...lines].join('\n');
 }

@@ -1,15 +1,18 @@
 import pLimit from 'p-limit';
 import type { Database } from '../../platform/database/connect.ts';
+import { putWebhook, type SavedWebhook } from '../audit/webhooks.ts';
 import { putApi, type SavedApi } from '../directory/apis.ts';
 import type { Change } from '../directory/change.ts';
 import { putClientGrant } from '../directory/client-grants.ts';
 import { putClient, type SavedClient } from '../directory/clients.ts';
+import { databaseConnection, updateConnection } from '../directory/connections.ts';
 import { InvalidInput } from '../directory/faults.ts';
 import { putRole } from '../directory/roles.ts';
 import { putTenantSettings } from '../directory/tenant-settings.ts';
 import { findCredentials } from '../directory/user-lookup.ts';
 import { type NewPassword, putUser } from '../directory/users.ts';
 import type { Passwords } from '../signin/passwords.ts';
+import { PRUNERS } from './prune.ts';
 import type { TenantFile } from './tenant-file.ts';
 import type { Tenant } from './tenant-schema.ts';
 
@@ -41,35 +44,82 @@ export async function hashChangedPasswords(
 export interface Applied {
   apis: SavedApi[];
   clients: SavedClient[];
+  webhooks: SavedWebhook[];
 }
 
-/** Creates or updates everything that the file lists, and leaves everything else alone. */
-export async function applyTenant(change: Change, file: TenantFile, passwords: ChangedPasswords): Promise<Applied> {
-  async function each<Section extends Exclude<keyof Tenant, 'tenant'>>(
-    section: Section,
-    put: (entry: Tenant[Section][number]) => Promise<unknown>,
-  ): Promise<void> {
+type Section = Exclude<keyof Tenant, 'tenant'>;
+
+/**
+ * Creates or updates everything that the file lists.
+ * @param prunes Whether to delete what a section of the file leaves out. Each section is pruned before the next is
+ * applied, so that an entry which needs a pruned thing is a fault, and not silently emptied.
+ */
+export async function applyTenant(
+  change: Change,
+  file: TenantFile,
+  passwords: ChangedPasswords,
+  { prunes = false } = {},
+): Promise<Applied> {
+  async function each<Name extends Section, Saved>(
+    section: Name,
+    put: (entry: Tenant[Name][number]) => Promise<Saved>,
+  ): Promise<Saved[]> {
+    const saved: Saved[] = [];
     for (const [index, entry] of file.tenant[section].entries()) {
-      await put(entry).catch((error: unknown) => {
+      const outcome = await put(entry).catch((error: unknown) => {
         if (!(error instanceof InvalidInput)) throw error;
         throw file.failure([{ path: [section, index, ...error.path], message: error.message }]);
       });
+      saved.push(outcome);
     }
+    return saved;
   }
 
-  const clients: SavedClient[] = [];
-  const apis: SavedApi[] = [];
+  async function keepOnly(section: keyof typeof PRUNERS, ids: (string | undefined)[]): Promise<void> {
+    if (prunes && file.sections.includes(section))
+      await PRUNERS[section](
+        change,
+        ids.filter((id) => id !== undefined),
+      );
+  }
+
   await putTenantSettings(change, file.tenant.tenant);
-  await each('resourceServers', async (api) => apis.push(await putApi(change, api)));
-  await each('clients', async (client) => clients.push(await putClient(change, client)));
-  await each('clientGrants', async (grant) => {
-    const obstacle = whySkipped(grant);
-    if (obstacle) change.notes.push(`the grant of ${grant.audience} to "${grant.client_id}" is skipped: ${obstacle}`);
-    else await putClientGrant(change, grant);
-  });
-  await each('roles', (role) => putRole(change, role));
+  await each('databases', (database) => applyDatabase(change, database));
+  const apis = await each('resourceServers', (api) => putApi(change, api));
+  await keepOnly(
+    'resourceServers',
+    apis.map(({ id }) => id),
+  );
+  const clients = await each('clients', (client) => putClient(change, client));
+  await keepOnly(
+    'clients',
+    clients.map(({ client_id }) => client_id),
+  );
+  await keepOnly('clientGrants', await each('clientGrants', (grant) => applyGrant(change, grant)));
+  await keepOnly('roles', await each('roles', (role) => putRole(change, role)));
   await each('users', (user) => putUser(change, user, passwords.get(user.email)));
-  return { apis, clients };
+  const webhooks = await each('webhooks', (webhook) => putWebhook(change, webhook));
+  await keepOnly(
+    'webhooks',
+    webhooks.map(({ id }) => id),
+  );
+  return { apis, clients, webhooks };
+}
+
+async function applyDatabase(change: Change, { name, ...settings }: Tenant['databases'][number]): Promise<void> {
+  const { id, realms } = await databaseConnection(change.tx);
+  if (realms.includes(name)) await updateConnection(change, id, settings);
+  else
+    change.notes.push(
+      `the database "${name}" is skipped: there is one store of users, which tenant.default_directory can name`,
+    );
+}
+
+async function applyGrant(change: Change, grant: Tenant['clientGrants'][number]): Promise<string | undefined> {
+  const obstacle = whySkipped(grant);
+  if (!obstacle) return putClientGrant(change, grant);
+  change.notes.push(`the grant of ${grant.audience} to "${grant.client_id}" is skipped: ${obstacle}`);
+  return undefined;
 }
 
 /** An export from Auth0 holds grants that mean nothing here. */

@@ -1,12 +1,19 @@
 import { z } from 'zod';
+import { InvalidInput, validate } from '../directory/faults.ts';
 import { unwrap } from '../directory/fields.ts';
 import { suggest } from '../directory/suggestions.ts';
 import type { Markers } from './markers.ts';
+import { LENIENT_FIELDS } from './tenant-schema.ts';
 
 export interface UnknownField {
   path: PropertyKey[];
   suggestion?: string;
+  /** Why a field that is known was skipped all the same. */
+  fault?: string;
 }
+
+/** The same for the same field of every entry in a list. */
+export const kindOf = (path: PropertyKey[]): string => path.filter((step) => typeof step !== 'number').join('.');
 
 /** Copies the part of `data` that `schema` knows, with markers filled in, and lists the rest in `unknown`. */
 export function knownFields(schema: z.ZodType, data: unknown, markers: Markers, unknown: UnknownField[]): unknown {
@@ -23,7 +30,7 @@ export function knownFields(schema: z.ZodType, data: unknown, markers: Markers, 
     if (Array.isArray(value) || !(expected instanceof z.ZodObject)) return markers.fillAll(value, path);
 
     const known = Object.entries(value).flatMap(([key, item]) => {
-      if (Object.hasOwn(expected.shape, key)) return [[key, visit(expected.shape[key], item, [...path, key])]];
+      if (Object.hasOwn(expected.shape, key)) return [[key, visitField(expected.shape[key], item, [...path, key])]];
       // `rules` is a real section of Auth0's, one letter away from `roles`.
       const suggestion = key === 'rules' ? undefined : suggest(key, Object.keys(expected.shape));
       unknown.push({ path: [...path, key], suggestion });
@@ -31,6 +38,20 @@ export function knownFields(schema: z.ZodType, data: unknown, markers: Markers, 
     });
     return Object.fromEntries(known.filter(([, item]) => item !== undefined));
   }
+
+  function visitField(expected: z.ZodType, raw: unknown, path: PropertyKey[]): unknown {
+    if (!LENIENT_FIELDS.includes(kindOf(path))) return visit(expected, raw, path);
+    try {
+      const value = visit(expected, raw, path);
+      validate(expected, value);
+      return value;
+    } catch (error) {
+      if (!(error instanceof InvalidInput)) throw error;
+      unknown.push({ path, fault: error.message });
+      return undefined;
+    }
+  }
+
   return visit(schema, data, []);
 }
 

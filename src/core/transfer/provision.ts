@@ -54,7 +54,7 @@ export async function provision(
   const changedPasswords = file ? await hashChangedPasswords(db, passwords, file.tenant) : new Map();
 
   return directory.change({ name: 'start-up' }, async (change) => {
-    const made: Omit<Provisioned, 'notes'> = { apis: [], clients: [] };
+    const made: Omit<Provisioned, 'notes'> = { apis: [], clients: [], webhooks: [] };
     // Asked again under the lock, since another replica may have been quicker.
     const isFirst = !(await hasAdministrator(change.tx));
     await syncManagementApi(change, issuer, true);

@@ -4,7 +4,7 @@ import { errorMessage, OperatorError } from '../../platform/errors.ts';
 import type { Environment } from '../../platform/settings.ts';
 import { readTextFile } from '../../platform/text-file.ts';
 import { InvalidInput, SAY_REQUIRED } from '../directory/faults.ts';
-import { knownFields, type UnknownField } from './known-fields.ts';
+import { kindOf, knownFields, type UnknownField } from './known-fields.ts';
 import { Markers } from './markers.ts';
 import { type Tenant, tenantSchema } from './tenant-schema.ts';
 
@@ -18,6 +18,8 @@ export interface Problem {
 
 export interface TenantFile {
   tenant: Tenant;
+  /** The sections that it has, even if they are empty. */
+  sections: string[];
   /** Sections and fields that Keystead does not act on. */
   notes: string[];
   /** An error that points at the lines at fault. */
@@ -53,7 +55,7 @@ export async function readTenantFile(file: string, environment: Environment): Pr
   }
 
   // Most likely an export or a mount that failed.
-  if (!document.contents) throw new OperatorError(`${file} is empty. List something in it, or unset CONFIG_FILE.`);
+  if (!document.contents) throw new OperatorError(`${file} is empty. List something in it, or do without it.`);
 
   const unknown: UnknownField[] = [];
   let data: unknown;
@@ -66,16 +68,22 @@ export async function readTenantFile(file: string, environment: Environment): Pr
   const parsed = tenantSchema.safeParse(data, SAY_REQUIRED);
   if (!parsed.success)
     throw failure([...parsed.error.issues, ...unknown.filter((field) => field.suggestion).map(asProblem)]);
-  return { tenant: parsed.data, notes: firstOfEachKind(unknown).map(asProblem).map(describe), failure };
+  return {
+    tenant: parsed.data,
+    sections: Object.keys(data as object),
+    notes: firstOfEachKind(unknown).map(asProblem).map(describe),
+    failure,
+  };
 }
 
-function asProblem({ path, suggestion }: UnknownField): Problem {
+function asProblem({ path, suggestion, fault }: UnknownField): Problem {
+  if (fault) return { path, message: `is skipped: ${fault}` };
   return { path, message: `Keystead does not act on this${suggestion ? `; did you mean ${suggestion}?` : ''}` };
 }
 
 /** An export repeats the same unread fields on every client. */
 function firstOfEachKind(fields: UnknownField[]): UnknownField[] {
-  const kinds = Map.groupBy(fields, ({ path }) => path.filter((step) => typeof step !== 'number').join('.'));
+  const kinds = Map.groupBy(fields, ({ path }) => kindOf(path));
   return [...kinds.values()].flatMap((sameKind) => sameKind.slice(0, 1));
 }
 

@@ -1,7 +1,10 @@
 import { z } from 'zod';
+import { webhookSchema } from '../audit/webhook-schema.ts';
 import { apiSchema } from '../directory/api-schema.ts';
 import { clientGrantSchema } from '../directory/client-grants.ts';
 import { clientSchema } from '../directory/client-schema.ts';
+import { connectionSchema } from '../directory/connections.ts';
+import * as field from '../directory/fields.ts';
 import { roleSchema } from '../directory/roles.ts';
 import { tenantSettingsSchema } from '../directory/tenant-settings.ts';
 import { userSchema } from '../directory/user-schema.ts';
@@ -38,9 +41,25 @@ export const tenantSchema = z.object(
       `the ${grant.subject_type} grant of ${grant.audience} to ${grant.client_id}`,
     ]),
     roles: section(roleSchema, (role) => [role.name]),
+    webhooks: section(webhookSchema, (webhook) => [webhook.name]),
+    databases: z
+      .array(connectionSchema.extend({ name: field.name }))
+      .max(100)
+      .default([]),
     users: section(userSchema, (user) => (user.user_id ? [user.email, user.user_id] : [user.email])),
   },
   'must be a mapping with sections such as clients and resourceServers',
 );
 
 export type Tenant = z.output<typeof tenantSchema>;
+
+/** An earlier release skipped these unread, so a fault in one is a warning: a file that started then must start now. */
+export const LENIENT_FIELDS = [
+  'tenant.friendly_name',
+  'tenant.picture_url',
+  'tenant.support_email',
+  'tenant.support_url',
+  'clients.logo_uri',
+  'users.username',
+  'databases',
+];

@@ -1,0 +1,36 @@
+import { deleteWebhook } from '../audit/webhooks.ts';
+import { deleteApi } from '../directory/apis.ts';
+import type { Change } from '../directory/change.ts';
+import { deleteClientGrant } from '../directory/client-grants.ts';
+import { deleteClient } from '../directory/clients.ts';
+import { deleteRole } from '../directory/roles.ts';
+
+/** By section, how to delete all but the things with these ids. What is built in stays, and users are never pruned. */
+export const PRUNERS = {
+  async resourceServers(change, notIn) {
+    const apis = await change.tx.api.findMany({
+      where: { id: { notIn }, is_system: false },
+      orderBy: { identifier: 'asc' },
+    });
+    for (const { identifier } of apis) await deleteApi(change, identifier);
+  },
+  async clients(change, notIn) {
+    const clients = await change.tx.client.findMany({ where: { client_id: { notIn } }, orderBy: { name: 'asc' } });
+    for (const { client_id } of clients) await deleteClient(change, client_id);
+  },
+  async clientGrants(change, notIn) {
+    const grants = await change.tx.clientGrant.findMany({ where: { id: { notIn } }, include: { api: true } });
+    for (const { client_id, api } of grants) await deleteClientGrant(change, client_id, api.identifier);
+  },
+  async roles(change, notIn) {
+    const roles = await change.tx.role.findMany({
+      where: { id: { notIn }, is_system: false },
+      orderBy: { name: 'asc' },
+    });
+    for (const { name } of roles) await deleteRole(change, name);
+  },
+  async webhooks(change, notIn) {
+    for (const { id } of await change.tx.webhook.findMany({ where: { id: { notIn } } }))
+      await deleteWebhook(change, id);
+  },
+} satisfies Record<string, (change: Change, kept: string[]) => Promise<void>>;
