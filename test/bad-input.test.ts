@@ -1,6 +1,3 @@
-import { once } from 'node:events';
-import { connect } from 'node:net';
-import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import * as fc from 'fast-check';
 import { UnsecuredJWT } from 'jose';
@@ -8,40 +5,16 @@ import { describe, expect, test } from 'vitest';
 import { credentials } from './support/caller.ts';
 import { useKeystead } from './support/keystead.ts';
 import { CALLBACK, EDITOR, MESSAGES, PASSWORD } from './support/tenant.ts';
+import { allRoutes, sendRaw } from './support/wire.ts';
 
 const keystead = await useKeystead();
 const FORM = 'application/x-www-form-urlencoded';
 const JSON_TYPE = 'application/json';
 
-/** Read from the router itself, so that a new route is tested without anybody remembering to. */
-function allRoutes() {
-  const parents = [];
-  const tree = keystead.server.printRoutes({ commonPrefix: false });
-  return [...tree.matchAll(/^(.*)── (\S+)(?: \((.*)\))?$/gm)].flatMap(([, indent, part, methods]) => {
-    parents.splice(Math.floor(indent.length / 4), parents.length, part);
-    return (methods?.split(', ') ?? []).map((method) => [method, parents.join('').replace(':uid', 'some-id')]);
-  });
-}
 // The Management API has other limits and needs a token: see management/guard.test.ts.
-const ROUTES = allRoutes().filter(([, path]) => !path.startsWith('/api/v2'));
+const ROUTES = allRoutes(keystead).filter(([, path]) => !path.startsWith('/api/v2'));
 
-/** Sends exactly these bytes, which fetch would correct or refuse. */
-async function send(method, target, body = '', headers = {}) {
-  const socket = connect(new URL(keystead.url).port, 'localhost');
-  await once(socket, 'connect');
-  const all = {
-    host: 'localhost',
-    connection: 'close',
-    ...(!headers['transfer-encoding'] && { 'content-length': Buffer.byteLength(body) }),
-    ...headers,
-  };
-  const head = [`${method} ${target} HTTP/1.1`, ...Object.entries(all).map((header) => header.join(': ')), '', ''].join(
-    '\r\n',
-  );
-  socket.write(Buffer.concat([Buffer.from(head, 'latin1'), Buffer.from(body)]));
-  const answer = await text(socket);
-  return { status: Number(answer.split(' ')[1]), answer };
-}
+const send = (...request) => sendRaw(keystead, ...request);
 
 test('the routes under test are the real ones', () => {
   expect(ROUTES).toEqual(

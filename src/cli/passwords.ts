@@ -25,7 +25,9 @@ export async function readStandardInput(): Promise<string> {
       throw new OperatorError(`Standard input is larger than the limit of ${MAX_INPUT_BYTES} bytes.`);
     chunks.push(chunk);
   }
-  return new TextDecoder().decode(Buffer.concat(chunks)).replace(/\r?\n$/, '');
+  const text = new TextDecoder().decode(Buffer.concat(chunks));
+  if (/[\0\uFFFD]/.test(text)) throw new OperatorError('Standard input is not UTF-8 text.');
+  return text.replace(/\r?\n$/, '');
 }
 
 /** `generated` is the password if Keystead chose it, and so must show it. */

@@ -24,7 +24,7 @@ interface Form {
 
 /** What each template in `views/` is given. */
 interface Templates {
-  login: Form & { app: string; email: string; error?: string };
+  login: Form & { app: string; email: string; takesUsername: boolean; error?: string };
   consent: Form & { app: string; email: string; isThirdParty: boolean; destination: string; abilities: string[] };
   logout: Form & { request: string; app?: string; email?: string };
   notice: { tone: 'done' | 'waiting'; title: string; message: string; links: Link[] };

@@ -63,3 +63,11 @@ export async function managerOf(keystead, scopes) {
   const { body } = await keystead.machineToken({ audience: keystead.services.issuer.url('/api/v2/') }, clientId);
   return Object.assign(new Manager(keystead.url, body.access_token), { clientId });
 }
+
+export const userPath = ({ user_id }) => `/users/${encodeURIComponent(user_id)}`;
+
+/** The log as it is once the batched events are in it, newest first. */
+export async function logged(keystead, manager, q) {
+  await keystead.services.events.write();
+  return manager.get(`/logs?${new URLSearchParams({ q, per_page: 100 })}`);
+}

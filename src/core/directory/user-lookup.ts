@@ -55,3 +55,12 @@ export async function getProfileByAnyName(queries: Queries, typed: string): Prom
   if (!profile) throw new NotFound('user', typed);
   return profile;
 }
+
+export async function anyUserHasUsername(queries: Queries): Promise<boolean> {
+  const first = await queries.user.findFirst({
+    where: { username: { not: null } },
+    orderBy: { username: 'asc' },
+    select: { username: true },
+  });
+  return first !== null;
+}

@@ -1,4 +1,5 @@
 import type { FastifyReply } from 'fastify';
+import { anyUserHasUsername } from '../../core/directory/user-lookup.ts';
 import type { Refusal } from '../../core/signin/pipeline.ts';
 import { epochSeconds, MINUTE } from '../../platform/time.ts';
 import { textField } from '../input.ts';
@@ -58,11 +59,17 @@ function explain(refusal: Refusal): Complaint {
   return { status: 400, message: 'Wrong email or password.' };
 }
 
-function showForm({ pages, reply, form, client }: Visit, email: string, complaint?: Complaint): FastifyReply {
+async function showForm(
+  { pages, reply, form, client, services }: Visit,
+  email: string,
+  complaint?: Complaint,
+): Promise<FastifyReply> {
+  const takesUsername = await anyUserHasUsername(services.db);
   return pages.send(reply.code(complaint?.status ?? 200), 'login', {
     ...form,
     app: client.name,
     email,
+    takesUsername,
     error: complaint?.message,
   });
 }

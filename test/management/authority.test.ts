@@ -1,0 +1,125 @@
+import { decodeJwt } from 'jose';
+import { describe, expect, test } from 'vitest';
+import { startKeystead, useKeystead } from '../support/keystead.ts';
+import { addManagingClient, managerOf, userPath } from '../support/management.ts';
+import { MESSAGES, permission } from '../support/tenant.ts';
+
+const keystead = await useKeystead();
+const audience = `${keystead.issuer}api/v2/`;
+const root = await managerOf(keystead);
+const roleId = async (name, manager = root) => (await manager.get(`/roles?name_filter=${name}`))[0].id;
+
+describe('a token with every scope but one cannot come by that one', async () => {
+  const lacking = 'update:signing_keys';
+  const scopes = decodeJwt(root.token)
+    .scope.split(' ')
+    .filter((scope) => scope !== lacking);
+  const weaker = await managerOf(keystead, scopes);
+  const [own] = await root.get(`/client-grants?client_id=${weaker.clientId}`);
+  const [plain, byRole, direct] = [
+    await keystead.addUser(),
+    await keystead.addUser({ roles: ['Keystead Administrator'] }),
+    await keystead.addUser({ permissions: [permission(lacking, audience)] }),
+  ];
+  const stronger = await addManagingClient(keystead, [lacking]);
+  const [administrators, editors] = [await roleId('Keystead'), await roleId('Editor')];
+  const permissions = [permission(lacking, audience)];
+
+  test.each([
+    ['PATCH', `/client-grants/${own.id}`, { scope: [...scopes, lacking] }],
+    ['POST', '/client-grants', { client_id: 'web', audience, scope: [lacking] }],
+    ['POST', `/roles/${editors}/permissions`, { permissions }],
+    ['POST', `${userPath(plain)}/permissions`, { permissions }],
+    ['POST', `${userPath(plain)}/roles`, { roles: [administrators] }],
+    ['POST', `/roles/${administrators}/users`, { users: [plain.user_id] }],
+    ...[byRole, direct].flatMap((user) => [
+      ['PATCH', userPath(user), { password: 'taken over now' }],
+      ['PATCH', userPath(user), { email: 'mine@example.com' }],
+      ['PATCH', userPath(user), { blocked: true }],
+      ['DELETE', userPath(user), undefined],
+    ]),
+    ['POST', `/clients/${stronger}/rotate-secret`, undefined],
+    ['PATCH', `/clients/${stronger}`, { client_secret: 'one-that-the-caller-knows' }],
+    ['PATCH', `/clients/${stronger}`, { token_endpoint_auth_method: 'none' }],
+  ])('%#: by %s', async (method, path, body) => {
+    expect((await weaker.call(method, path, body)).body).toMatchObject({
+      statusCode: 403,
+      message: expect.stringContaining(`lacks ${lacking}`),
+    });
+  });
+
+  test('but it can hand out what it has, and edit the profile of anybody', async () => {
+    await weaker.ok('POST', `${userPath(plain)}/permissions`, {
+      permissions: [permission('read:users', audience), permission('admin:access', MESSAGES)],
+    });
+    await weaker.ok('PATCH', userPath(plain), { password: 'a new password' });
+    expect(await weaker.ok('PATCH', userPath(byRole), { name: 'Renamed', email: byRole.email })).toMatchObject({
+      name: 'Renamed',
+    });
+  });
+});
+
+test('the narrow scopes reach no further than their field', async () => {
+  const user = await keystead.addUser();
+  const narrow = await managerOf(keystead, ['update:users_app_metadata', 'update:client_keys', 'delete:sessions']);
+  const general = await managerOf(keystead, ['update:clients']);
+  await narrow.ok('PATCH', userPath(user), { app_metadata: { plan: 'gold' } });
+  for (const [manager, method, path, body] of [
+    [narrow, 'PATCH', userPath(user), { app_metadata: {}, password: 'a new password' }],
+    [narrow, 'PATCH', userPath(user), { user_metadata: {} }],
+    [narrow, 'PATCH', '/clients/web', { callbacks: [] }],
+    [narrow, 'POST', `${userPath(user)}/revoke-access`, {}],
+    [general, 'PATCH', '/clients/web', { client_secret: 'one-that-the-caller-knows' }],
+  ])
+    expect((await manager.call(method, path, body)).status).toBe(403);
+});
+
+test('what is built in cannot be changed or deleted', async () => {
+  const [api, role] = [`/resource-servers/${encodeURIComponent(audience)}`, `/roles/${await roleId('Keystead')}`];
+  for (const [method, path, body] of [
+    ['PATCH', api, { signing_alg: 'HS256' }],
+    ['DELETE', api],
+    ['PATCH', role, { name: 'Other' }],
+    ['DELETE', `${role}/permissions`, { permissions: [permission('read:users', audience)] }],
+    ['DELETE', role],
+  ])
+    expect((await root.call(method, path, body)).body).toMatchObject({
+      statusCode: 400,
+      message: expect.stringContaining('built in'),
+    });
+});
+
+test('the last administrator cannot be deleted, blocked or stripped of the role, not even in a race', async () => {
+  await using one = await startKeystead();
+  await using two = await startKeystead(null, { ...one.database, ISSUER: one.issuer });
+  const managers = [await managerOf(one), await managerOf(two)];
+  const [manager] = managers;
+  const role = await roleId('Keystead', manager);
+  const removals = (user) => [
+    ['DELETE', userPath(user)],
+    ['PATCH', userPath(user), { blocked: true }],
+    ['DELETE', `${userPath(user)}/roles`, { roles: [role] }],
+  ];
+  const working = async () => {
+    const members = await manager.get(`/roles/${role}/users`);
+    return (await Promise.all(members.map((member) => manager.get(userPath(member))))).filter(
+      ({ blocked }) => !blocked,
+    );
+  };
+
+  await one.addUser({ roles: ['Keystead Administrator'], blocked: true });
+  for (const removal of removals((await working())[0]))
+    expect((await manager.call(...removal)).body).toMatchObject({
+      statusCode: 409,
+      message: expect.stringContaining('last administrator'),
+    });
+
+  for (let way = 0; way < 3; way++) {
+    await one.addUser({ roles: ['Keystead Administrator'] });
+    const answers = await Promise.all(
+      (await working()).map((user, index) => managers[index].call(...removals(user)[way])),
+    );
+    expect(answers.filter(({ status }) => status === 409)).toHaveLength(1);
+    expect(await working()).toHaveLength(1);
+  }
+});
