@@ -1,6 +1,7 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { EVENT_TYPES } from '../src/core/audit/event-types.ts';
 import { tenantSchema } from '../src/core/transfer/tenant-schema.ts';
 import { ROOT } from './support/server-process.ts';
 
@@ -19,4 +20,26 @@ test('docs/tenant-file.md names every field of every section', () => {
     Object.keys((section.unwrap().element ?? section.unwrap()).shape),
   );
   expect(fields.filter((field) => !page.includes(`\`${field}`))).toEqual([]);
+});
+
+test('docs/audit-log.md names every event type', () => {
+  const page = read('docs/audit-log.md');
+  expect(Object.values(EVENT_TYPES).filter(({ code }) => !page.includes(`\`${code}\``))).toEqual([]);
+});
+
+test('every link within the manual leads to a page, and to a heading on it', () => {
+  const anchors = (file) =>
+    [...read(file).matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  for (const page of ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)]) {
+    for (const [, target, anchor] of read(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)) {
+      const file = target ? join(dirname(page), target) : page;
+      expect(existsSync(join(ROOT, file)), `${page} links to ${file}`).toBe(true);
+      if (anchor) expect(anchors(file), `${page} links to ${file}`).toContain(anchor);
+    }
+  }
 });
