@@ -2,8 +2,8 @@ import { lstat, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { type Written, writeBackup } from '../platform/backup/write.ts';
+import type { EncryptionKeys } from '../platform/encryption-keys.ts';
 import { errorMessage, OperatorError } from '../platform/errors.ts';
-import type { Keyring } from '../platform/keyring.ts';
 import { PrivateFile } from '../platform/private-file.ts';
 import { loadEnvironment, parseSettings } from '../platform/settings.ts';
 import { answer, JSON_OPTION, type JsonOption, warn } from './output.ts';
@@ -35,7 +35,7 @@ async function backup(target: string, options: BackupOptions): Promise<void> {
     const { created_at, rows, leftOut } = written;
     const { size: bytes } = await stat(file);
     if (leftOut.length > 0) warn(`These tables are not Keystead's, and were left out: ${leftOut.join(', ')}.`);
-    warn(keyAdvice(site.access.keyring, written, includeKey));
+    warn(keyAdvice(site.access.encryptionKeys, written, includeKey));
 
     const summary = { file, bytes, created_at, includes_key: includeKey };
     answer(options, { ...summary, rows }, [
@@ -72,9 +72,9 @@ async function write({ access, cleanup }: Site, path: string, includeKey: boolea
   }
 }
 
-function keyAdvice(keyring: Keyring, { needsPreviousKey }: Written, includeKey: boolean): string {
+function keyAdvice(encryptionKeys: EncryptionKeys, { needsPreviousKey }: Written, includeKey: boolean): string {
   if (includeKey)
     return 'The backup holds the encryption key: whoever reads it can sign tokens. Guard it like a password.';
-  const key = needsPreviousKey ? 'the key in PREVIOUS_ENCRYPTION_KEY' : keyring.name;
+  const key = needsPreviousKey ? 'the key in PREVIOUS_ENCRYPTION_KEY' : encryptionKeys.name;
   return `The backup cannot be restored without ${key}, which is not in it. Keep a copy of that key off this machine and apart from the backup, or back up with --include-key.`;
 }

@@ -32,11 +32,11 @@ async function rotate(options: JsonOption): Promise<void> {
   }
 
   await atSite(settings, async (site) => {
-    const { keyring } = site.access;
-    const rotation = await inSessionAt(site, (session) => rotateEncryptionKey(keyring, audited(session)));
+    const { encryptionKeys } = site.access;
+    const rotation = await inSessionAt(site, (session) => rotateEncryptionKey(encryptionKeys, audited(session)));
     const { rotated, retiredFile = null } = rotation;
-    const data = { rotated, key_file: keyring.file?.path ?? null, retired_key_file: retiredFile };
-    answer(options, data, advice(rotation, keyring.file?.path));
+    const data = { rotated, key_file: encryptionKeys.file?.path ?? null, retired_key_file: retiredFile };
+    answer(options, data, advice(rotation, encryptionKeys.file?.path));
   });
 }
 

@@ -2,8 +2,8 @@ import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { restoreBackup } from '../platform/backup/restore.ts';
 import { verifyBackup } from '../platform/backup/verify.ts';
+import { EncryptionKeys } from '../platform/encryption-keys.ts';
 import { OperatorError } from '../platform/errors.ts';
-import { Keyring } from '../platform/keyring.ts';
 import { loadEnvironment, parseSettings } from '../platform/settings.ts';
 import { readTextFile } from '../platform/text-file.ts';
 import { parseKey } from '../platform/vault.ts';
@@ -33,7 +33,7 @@ async function restore(source: string, options: RestoreOptions): Promise<void> {
   const { keyFile, force = false, check } = options;
   const file = resolve(source);
   const settings = parseSettings(await loadEnvironment());
-  const keys = [...(await new Keyring(settings).all()), ...(keyFile ? [await readKeyFile(keyFile)] : [])];
+  const keys = [...(await new EncryptionKeys(settings).all()), ...(keyFile ? [await readKeyFile(keyFile)] : [])];
   const backup = await verifyBackup(file, keys);
   const { created_at, release } = backup.manifest;
   const summary = { file, created_at, release };
@@ -45,7 +45,7 @@ async function restore(source: string, options: RestoreOptions): Promise<void> {
       const { rows, migrated, isRewrapped } = await restoreBackup(site.access, backup, { force });
       if (isRewrapped)
         warn(
-          `The database now opens with ${site.access.keyring.name}, not with the backup's key. Keep a copy of both.`,
+          `The database now opens with ${site.access.encryptionKeys.name}, not with the backup's key. Keep a copy of both.`,
         );
       // Said first: it has happened, whatever becomes of the event.
       answer(options, { ...summary, migrated, rows }, [

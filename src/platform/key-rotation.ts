@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { unwrapDataKey, wrapDataKey } from './data-key.ts';
 import type { Queries } from './database/connect.ts';
+import type { EncryptionKeys } from './encryption-keys.ts';
 import { OperatorError } from './errors.ts';
-import type { Keyring } from './keyring.ts';
 import { KEY_BYTES } from './vault.ts';
 
 export interface Rotation {
@@ -19,12 +19,12 @@ export type Commit = (rewrap: (tx: Queries) => Promise<boolean>) => Promise<bool
  * Wraps the data key under ENCRYPTION_KEY, or under a new key file. The data key itself stays, so servers that are
  * running notice nothing.
  */
-export function rotateEncryptionKey(keyring: Keyring, commit: Commit): Promise<Rotation> {
-  return keyring.steadily(async () => {
-    const { file } = keyring;
-    const oldKeys = await keyring.all();
+export function rotateEncryptionKey(encryptionKeys: EncryptionKeys, commit: Commit): Promise<Rotation> {
+  return encryptionKeys.steadily(async () => {
+    const { file } = encryptionKeys;
+    const oldKeys = await encryptionKeys.all();
     if (!file) {
-      const key = await keyring.currentOr();
+      const key = await encryptionKeys.currentOr();
       return { rotated: await commit((tx) => rewrap(tx, oldKeys, key)) };
     }
 

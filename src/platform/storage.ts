@@ -7,8 +7,8 @@ import { migrate } from './database/migrate.ts';
 import { readWrappedKey } from './database/wrapped-key.ts';
 import { EmbeddedCluster } from './embedded/cluster.ts';
 import { clusterPathIn, DataFolder } from './embedded/data-folder.ts';
+import { EncryptionKeys } from './encryption-keys.ts';
 import { OperatorError } from './errors.ts';
-import { Keyring } from './keyring.ts';
 import type { Logger } from './logger.ts';
 import type { Settings } from './settings.ts';
 import { KEY_BYTES, Vault } from './vault.ts';
@@ -21,7 +21,7 @@ export interface Storage {
 /** A Postgres that is running, with its tables untouched, and the keys that may open its data. */
 export interface DatabaseAccess {
   url: string;
-  keyring: Keyring;
+  encryptionKeys: EncryptionKeys;
 }
 
 export type DatabaseUser = 'server' | 'command' | 'creating command';
@@ -36,12 +36,12 @@ export async function reachDatabase(
   const { DATABASE_URL, DATA_DIR } = settings;
   let access: DatabaseAccess;
   if (DATABASE_URL) {
-    access = { url: DATABASE_URL, keyring: new Keyring(settings) };
+    access = { url: DATABASE_URL, encryptionKeys: new EncryptionKeys(settings) };
   } else {
     if (user === 'command' && isAbsent(clusterPathIn(DATA_DIR))) throw noDatabase(settings);
     const folder = cleanup.use(await (user === 'server' ? DataFolder.lock(DATA_DIR) : DataFolder.visit(DATA_DIR)));
     const { url } = cleanup.use(await EmbeddedCluster.start(folder, log));
-    access = { url, keyring: new Keyring(settings, folder) };
+    access = { url, encryptionKeys: new EncryptionKeys(settings, folder) };
   }
 
   if (user === 'command') {
@@ -70,24 +70,24 @@ function noDatabase({ DATABASE_URL, DATA_DIR }: Settings): OperatorError {
 
 /** Opens the database at the newest schema. */
 export async function openStorage(
-  { url, keyring }: DatabaseAccess,
+  { url, encryptionKeys }: DatabaseAccess,
   log: Logger,
   cleanup: AsyncDisposableStack,
 ): Promise<Storage> {
   await using client = await openClient(url);
   // Before any migration, so that a wrong key changes nothing.
-  await keyring.unlock(client);
+  await encryptionKeys.unlock(client);
   await migrate(url, log);
   const db = connect(url, log);
   cleanup.defer(() => db.$disconnect());
 
   if ((await db.dataKey.count()) === 0) {
     // Of replicas that start together, one wins.
-    const wrapped = wrapDataKey(randomBytes(KEY_BYTES), await keyring.currentOr());
+    const wrapped = wrapDataKey(randomBytes(KEY_BYTES), await encryptionKeys.currentOr());
     await db.dataKey.createMany({ data: { id: 1, wrapped }, skipDuplicates: true });
   }
-  const unwrapped = await keyring.unlock(client);
+  const unwrapped = await encryptionKeys.unlock(client);
   if (!unwrapped) throw new Error('The data key is gone');
-  await keyring.settle(unwrapped);
+  await encryptionKeys.settle(unwrapped);
   return { db, vault: new Vault(unwrapped.dataKey) };
 }

@@ -70,19 +70,19 @@ export async function examine(): Promise<NamedFinding[]> {
 }
 
 async function examineSite(
-  { settings, log, access: { url, keyring } }: Site,
+  { settings, log, access: { url, encryptionKeys } }: Site,
   discovery: Evidence['discovery'],
 ): Promise<NamedFinding[]> {
   await using client = await openClient(url);
   await using cleanup = new AsyncDisposableStack();
   // Why either of these fails is for its own check to say.
   const pending = await pendingMigrations(client, await knownMigrations()).catch(() => undefined);
-  const unwrapped = await keyring.unlock(client).catch(() => undefined);
+  const unwrapped = await encryptionKeys.unlock(client).catch(() => undefined);
 
   const db = pending?.length === 0 ? cleanup.adopt(connect(url, log), (opened) => opened.$disconnect()) : undefined;
   const canAsk = unwrapped && !(discovery instanceof Error);
   const diagnosis = canAsk ? await fetchDiagnosis(settings.issuer, new Vault(unwrapped.dataKey)) : undefined;
-  return await runChecks({ settings, database: { client, keyring }, db, discovery, diagnosis });
+  return await runChecks({ settings, database: { client, encryptionKeys }, db, discovery, diagnosis });
 }
 
 async function runChecks(evidence: Evidence): Promise<NamedFinding[]> {

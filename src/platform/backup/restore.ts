@@ -31,7 +31,7 @@ export interface Restored {
 
 /** Replaces Keystead's tables with the backup's, in one transaction. Only this release's own SQL is run. */
 export async function restoreBackup(
-  { url, keyring }: DatabaseAccess,
+  { url, encryptionKeys }: DatabaseAccess,
   backup: VerifiedBackup,
   { force }: { force: boolean },
 ): Promise<Restored> {
@@ -46,7 +46,7 @@ export async function restoreBackup(
     const rows = await load(client, new SchemaObjects(client, earlier), backup);
 
     // Wrapped under the key that is here, so that no key file is replaced. Where there is none, the backup's is kept.
-    const key = await keyring.currentOr(backup.openedBy);
+    const key = await encryptionKeys.currentOr(backup.openedBy);
     await client.query('UPDATE data_keys SET wrapped = $1 WHERE id = 1', [wrapDataKey(backup.dataKey, key)]);
     // A number that no cache has seen, for a server that was cut off from the database and so went unnoticed.
     await client.query('UPDATE revision SET value = greatest(value + 1, $1)', [Date.now()]);

@@ -27,7 +27,7 @@ export interface Written {
 
 /** Writes one snapshot of the database, without holding up those who write to it. The caller finishes the file. */
 export async function writeBackup(
-  { url, keyring }: DatabaseAccess,
+  { url, encryptionKeys }: DatabaseAccess,
   file: PrivateFile,
   { includeKey }: { includeKey: boolean },
 ): Promise<Written> {
@@ -40,7 +40,7 @@ export async function writeBackup(
   // Locked before the snapshot is taken: a table that a migration rewrote afterwards would look empty in it.
   await client.query(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; ${TRANSFER_SETTINGS};
     LOCK ${quoted(tables.map(({ name }) => name))} IN ACCESS SHARE MODE`);
-  const unwrapped = await keyring.unlock(client);
+  const unwrapped = await encryptionKeys.unlock(client);
   if (!unwrapped || (await pendingMigrations(client, known)).length !== pending.length)
     throw new OperatorError('The database was upgraded just as the backup began. Run the command again.');
 
@@ -68,7 +68,7 @@ export async function writeBackup(
     rows,
     leftOut: await objects.foreignTables(),
     isCurrent: pending.length === 0,
-    needsPreviousKey: await keyring.isPrevious(openedBy),
+    needsPreviousKey: await encryptionKeys.isPrevious(openedBy),
   };
 }
 

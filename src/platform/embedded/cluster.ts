@@ -9,7 +9,7 @@ import { clusterUrl, untilDisconnected } from './probe.ts';
 import { removeProgramCopies } from './programs.ts';
 import { findRunning, stopLeftover } from './running.ts';
 
-const JOIN_PATIENCE_MS = 10_000;
+const JOIN_PATIENCE_MS = 5000;
 
 /**
  * A Postgres of our own, on loopback, shared by the processes that use its folder. The first of them starts it and

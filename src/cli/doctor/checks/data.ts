@@ -17,7 +17,7 @@ export async function checkAdministrator({ db }: Evidence): Promise<Verdict> {
   const usable = await db.userRole.count({ where: { ...where, user: { blocked: false } } });
   if (usable > 0) return ok(`Administrators who are not blocked: ${usable}.`);
   return (await db.userRole.count({ where })) > 0
-    ? fail('Every administrator is blocked.', 'Unblock one with `keystead users`.')
+    ? fail('Every administrator is blocked.', 'Run `keystead admin recover`.')
     : warn('There is no administrator yet.', 'Start the server, which makes one.');
 }
 

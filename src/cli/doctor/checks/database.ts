@@ -28,9 +28,9 @@ export async function checkMigrations({ database }: Evidence): Promise<Verdict> 
 
 export async function checkEncryptionKey({ database, settings }: Evidence): Promise<Verdict> {
   if (database instanceof Error) return NO_DATABASE;
-  const { client, keyring } = database;
-  const unwrapped = await keyring.unlock(client);
-  if (unwrapped && (await keyring.isPrevious(unwrapped.openedBy))) {
+  const { client, encryptionKeys } = database;
+  const unwrapped = await encryptionKeys.unlock(client);
+  if (unwrapped && (await encryptionKeys.isPrevious(unwrapped.openedBy))) {
     return warn(
       'Only PREVIOUS_ENCRYPTION_KEY opens the database.',
       'Once every server has both keys, run `keystead keys rotate-encryption`.',
@@ -41,7 +41,7 @@ export async function checkEncryptionKey({ database, settings }: Evidence): Prom
         'PREVIOUS_ENCRYPTION_KEY is set, but the database no longer needs it.',
         'Remove it; keep a copy for old backups.',
       )
-    : ok(`${keyring.name} opens the database.`);
+    : ok(`${encryptionKeys.name} opens the database.`);
 }
 
 export async function checkDurability({ database }: Evidence): Promise<Verdict> {

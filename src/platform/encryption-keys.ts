@@ -14,7 +14,7 @@ const KEY_REQUIRED =
 type KeySettings = Pick<Settings, 'DATABASE_URL' | 'DATA_DIR' | 'ENCRYPTION_KEY' | 'PREVIOUS_ENCRYPTION_KEY'>;
 
 /** The encryption keys that the settings lead to. */
-export class Keyring {
+export class EncryptionKeys {
   /** Only if ENCRYPTION_KEY is not set. */
   readonly file: KeyFile | undefined;
 
