@@ -87,7 +87,7 @@ test('the deploy CLI imports, exports, and imports its own export again with a c
   expect(await scope()).toBe('write:orders');
   expect(await manager.get('/client-grants?audience=api1')).toEqual([]);
   expect((await manager.get('/clients')).map(({ name }) => name).sort()).toEqual(
-    [...trimmed.clients.map(({ name }) => name), `The ${manager.clientId} app`].sort(),
+    trimmed.clients.map(({ name }) => name).sort(),
   );
 
   const applied = await runCommand(
