@@ -67,7 +67,7 @@ export async function createServices(
     grants,
     logoutNotices,
     directory: new Directory(db, vault, catalog),
-    signIn: new SignInPipeline(db, new PasswordFactor(db, passwords, throttle), events),
+    signIn: new SignInPipeline(db, new PasswordFactor(db, vault, passwords, throttle), events),
     sessions: new BrowserSessions(db, vault, logoutNotices),
     refreshTokens: new RefreshTokens(db, vault, grants),
     jwts: new IssuedJwts(db, issuer, vault, catalog, keys),

@@ -1,9 +1,11 @@
 import { networkOf } from '../../platform/addresses.ts';
 import type { Database } from '../../platform/database/connect.ts';
 import { MINUTE } from '../../platform/time.ts';
+import type { Vault } from '../../platform/vault.ts';
 import { normaliseEmail } from '../directory/fields.ts';
-import { findCredentials } from '../directory/user-lookup.ts';
+import { type Credentials, findCredentials } from '../directory/user-lookup.ts';
 import { MAX_PASSWORD_LENGTH } from '../directory/user-schema.ts';
+import { isForeign, openForeign } from './foreign/stored-hash.ts';
 import type { Hasher, Passwords } from './passwords.ts';
 import type { Bucket, Throttle } from './throttle.ts';
 
@@ -27,6 +29,7 @@ export type PasswordResult =
 export class PasswordFactor {
   constructor(
     private readonly db: Database,
+    private readonly vault: Vault,
     private readonly passwords: Passwords,
     private readonly throttle: Throttle,
   ) {}
@@ -60,13 +63,25 @@ export class PasswordFactor {
       }
 
       const credentials = await findCredentials(this.db, email);
-      const isRight =
-        password.length <= MAX_PASSWORD_LENGTH && (await hasher.verify(credentials?.password_hash, password));
+      const isRight = password.length <= MAX_PASSWORD_LENGTH && (await this.#verify(hasher, credentials, password));
       if (!credentials || !isRight) return { result: 'wrong', userId: credentials?.user_id };
 
       await Promise.all([this.throttle.refill(forAccount), this.throttle.giveBack(forNetwork)]);
       return { result: 'right', userId: credentials.user_id, signOuts: credentials.sign_outs };
     };
     return this.passwords.withHasher(attempt, network);
+  }
+
+  /** An imported hash gives way to our own the first time that it is matched. */
+  async #verify(hasher: Hasher, credentials: Credentials | undefined, password: string): Promise<boolean> {
+    const stored = credentials?.password_hash;
+    if (!credentials || !isForeign(stored)) return hasher.verify(stored, password);
+
+    const own = await hasher.adopt(openForeign(this.vault, credentials.user_id, stored), password);
+    if (!own) return false;
+    // The password is the same, so nobody is signed out. One that was changed meanwhile stays.
+    await this.db.$executeRaw`
+      UPDATE users SET password_hash = ${own} WHERE user_id = ${credentials.user_id} AND password_hash = ${stored}`;
+    return true;
   }
 }

@@ -3,6 +3,8 @@ import argon2 from 'argon2';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { Overloaded } from '../../platform/errors.ts';
 import { randomSecret } from '../../platform/random.ts';
+import type { ForeignHash } from './foreign/hash-schema.ts';
+import { matchesForeign } from './foreign/verify.ts';
 
 const COST = { type: argon2.argon2id, memoryCost: 19 * 1024, timeCost: 2, parallelism: 1 } as const;
 /** For one caller. */
@@ -13,6 +15,8 @@ export interface Hasher {
   hash(password: string): Promise<string>;
   /** Takes as long without a hash as with one, so that timing does not tell who has an account. */
   verify(hash: string | null | undefined, password: string): Promise<boolean>;
+  /** Checks an imported hash. If the password is right, answers with our own hash of it. */
+  adopt(foreign: ForeignHash, password: string): Promise<string | undefined>;
 }
 
 // Keyboards differ in how they compose accented letters.
@@ -24,6 +28,12 @@ const hasher: Hasher = {
     if (hash) return argon2.verify(hash, normalise(password));
     await hasher.hash(randomSecret());
     return false;
+  },
+  async adopt(foreign, password) {
+    const isRight = await matchesForeign(foreign, password);
+    // Also for a wrong password: an answer at the speed of MD5 would tell who has an account.
+    const own = await hasher.hash(password);
+    return isRight ? own : undefined;
   },
 };
 
