@@ -36,7 +36,7 @@ interface Stored {
 }
 
 /** Whoever can change one of these can get into the account, or keep its owner out. */
-const CONTROLLING_FIELDS = ['email', 'username', 'phone_number', 'password_hash', 'blocked'];
+export const CONTROLLING_FIELDS = ['email', 'username', 'phone_number', 'password_hash', 'blocked'];
 
 async function findStored({ tx }: Change, where: { user_id: string } | { email: string }): Promise<Stored | undefined> {
   const found = await tx.user.findUnique({ where, include: { roles: true, permissions: true } });

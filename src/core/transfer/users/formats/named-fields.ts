@@ -1,0 +1,42 @@
+import { InvalidInput } from '../../../directory/faults.ts';
+import { didYouMean } from '../../../directory/suggestions.ts';
+import { type Draft, isBlank, isObject, type JsonObject, LINKED_IDENTITIES, SECOND_FACTORS } from './draft.ts';
+import { FIELD_NAMES, fieldNamed } from './field-names.ts';
+
+/** Says where Auth0 kept a user, and nothing about the user. */
+const BOOKKEEPING =
+  /^'?(tenant|connection|provider|version|password_set_date|last_password_reset|identities(\[0].*)?)$/i;
+const METADATA_PATH = /^'?(user_metadata|app_metadata)\.(.+)$/i;
+const MAX_PATH_DEPTH = 20;
+
+/** Builds copies with computed keys, so that a column named `__proto__` is a name like any other. */
+function withPath(base: unknown, [name, ...rest]: string[], value: unknown): unknown {
+  if (name === undefined) return value;
+  const object = isObject(base) ? base : {};
+  return { ...object, [name]: withPath(Object.hasOwn(object, name) ? object[name] : undefined, rest, value) };
+}
+
+/** Reads a row whose fields have Auth0's names, or names close to them. */
+export function readNamedFields(record: JsonObject, convert = (_field: string, value: unknown) => value): Draft {
+  const { fields, notes }: Draft = { fields: {}, notes: [] };
+  const nested: ['user_metadata' | 'app_metadata', string[], unknown][] = [];
+  for (const [name, value] of Object.entries(record)) {
+    if (isBlank(value)) continue;
+    const field = fieldNamed(name);
+    const [, root, path] = (!field && METADATA_PATH.exec(name)) || [];
+    if (field) {
+      if (field in fields) throw new InvalidInput([field], 'is given twice, under different names');
+      fields[field] = convert(field, value);
+    } else if (root && path) {
+      nested.push([/^user/i.test(root) ? 'user_metadata' : 'app_metadata', path.split('.', MAX_PATH_DEPTH + 1), value]);
+    } else if (/^(mfa_factors|multifactor)/.test(name)) {
+      notes.push(SECOND_FACTORS);
+    } else if (name === 'identities' ? Array.isArray(value) && value.length > 1 : /^identities\[[1-9]/.test(name)) {
+      notes.push(LINKED_IDENTITIES);
+    } else if (!BOOKKEEPING.test(name)) {
+      notes.push(`The field "${name.slice(0, 100)}" is not imported${didYouMean(name, FIELD_NAMES)}`);
+    }
+  }
+  for (const [root, path, value] of nested) fields[root] = withPath(fields[root], path, value);
+  return { fields, notes };
+}

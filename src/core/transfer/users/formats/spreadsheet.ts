@@ -1,0 +1,12 @@
+/** What a spreadsheet would run as a formula, and what would otherwise not be read back as it was written. */
+const NEEDS_GUARD = /^(\s*[=+\-@＝＋－＠]|['\s]|(NULL|\\N)$)/;
+
+/** A leading single quote makes a spreadsheet take a cell as text. */
+export function guard(text: string): string {
+  return NEEDS_GUARD.test(text) ? `'${text}` : text;
+}
+
+/** Any other leading quote is part of the value, as in the surname 't Hart. */
+export function isGuarded(cell: string): boolean {
+  return cell.startsWith("'") && NEEDS_GUARD.test(cell.slice(1));
+}

@@ -1,0 +1,89 @@
+import { z } from 'zod';
+import { InvalidInput, validate } from '../../directory/faults.ts';
+import * as field from '../../directory/fields.ts';
+import { exactUserId, MAX_ROLES, profileSchema } from '../../directory/user-schema.ts';
+import { type ForeignHash, foreignHashSchema } from '../../signin/foreign/hash-schema.ts';
+import { checkFor } from '../../signin/foreign/verify.ts';
+import { type Draft, PLAIN_PASSWORDS } from './formats/draft.ts';
+import { readHashString } from './formats/hash-strings.ts';
+
+const ISO_DATE = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?$/;
+const DATE_FORM = 'must be a date such as 2024-01-31 or 2024-01-31T09:30:00Z';
+
+/** Only the one spelling that cannot be misread: 01/02/2024 is refused. Without a zone, the time is in UTC. */
+function toDate(given: unknown): Date | undefined {
+  if (typeof given === 'number') return given > 1e11 ? new Date(given) : new Date(given * 1000);
+  const [, day, time = '00:00', zone = 'Z'] = (typeof given === 'string' && ISO_DATE.exec(given)) || [];
+  return day ? new Date(`${day}T${time}${zone.replace('UTC', 'Z').replace(/^.\d\d$/, '$&:00')}`) : undefined;
+}
+
+const moment = z.preprocess(toDate, z.date(DATE_FORM).min(0, DATE_FORM).max(Date.UTC(9999, 0), DATE_FORM));
+
+const draftSchema = profileSchema
+  .extend({
+    user_id: exactUserId,
+    enabled: z.boolean(),
+    roles: z.array(field.name).max(MAX_ROLES),
+    created_at: moment,
+    updated_at: moment,
+    last_login: moment,
+    last_ip: field.text(100),
+    logins_count: z.int().min(0).max(1_000_000_000),
+    password_hash: field.text(1024).trim(),
+    password: z.string(),
+    custom_password_hash: foreignHashSchema,
+  })
+  .partial();
+
+type Checked = z.output<typeof draftSchema>;
+
+/** What a file says of one user. A field that it is silent on is absent. */
+export interface IncomingUser extends Omit<Checked, 'enabled' | 'password' | 'password_hash' | 'custom_password_hash'> {
+  hash?: ForeignHash;
+}
+
+/** An address is never a username here, so one that was a username elsewhere becomes the user's address. */
+function moveAddress({ fields, notes }: Draft): void {
+  const { username, email } = fields;
+  if (typeof username !== 'string' || !username.includes('@')) return;
+  delete fields.username;
+  if (email === undefined) fields.email = username;
+  else if (typeof email === 'string' && field.normaliseEmail(email) !== field.normaliseEmail(username))
+    notes.push('A username with an @ is not imported: its user logs in with the e-mail address');
+}
+
+function hashOf({ password_hash, custom_password_hash, password }: Checked): ForeignHash | undefined {
+  if (password_hash && custom_password_hash)
+    throw new InvalidInput(['password_hash'], 'cannot be given together with custom_password_hash');
+  try {
+    const text = password_hash || password?.slice(0, 1025);
+    const hash =
+      custom_password_hash ?? (text ? validate(foreignHashSchema.optional(), readHashString(text)) : undefined);
+    if (password_hash && !hash)
+      throw new InvalidInput([], 'must be a bcrypt, argon2, pbkdf2, scrypt or LDAP hash that names its algorithm');
+    if (hash) checkFor(hash);
+    return hash;
+  } catch (error) {
+    if (!(error instanceof InvalidInput)) throw error;
+    throw new InvalidInput(
+      custom_password_hash ? ['custom_password_hash', ...error.path] : ['password_hash'],
+      error.message,
+    );
+  }
+}
+
+/** Throws `InvalidInput`, which never quotes a value. May add to the draft's notes. */
+export function checkDraft(draft: Draft): IncomingUser {
+  moveAddress(draft);
+  const given = Object.entries(draft.fields).filter(([, value]) => value !== undefined && value !== null);
+  const checked = validate(draftSchema, Object.fromEntries(given));
+  const { enabled, password, password_hash: _text, custom_password_hash: _object, ...user } = checked;
+  const hash = hashOf(checked);
+  if (password && !hash) draft.notes.push(PLAIN_PASSWORDS);
+  return { ...user, hash, blocked: enabled === undefined ? user.blocked : user.blocked || !enabled };
+}
+
+/** Signed in at Auth0 through another provider, as in `google-oauth2|123`. */
+export function isSocial({ user_id, hash }: IncomingUser): boolean {
+  return !hash && /^(?!auth0\|)[^|]+\|/.test(user_id ?? '');
+}
