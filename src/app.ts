@@ -17,6 +17,7 @@ import { PasswordFactor } from './core/signin/password-factor.ts';
 import { Passwords } from './core/signin/passwords.ts';
 import { SignInPipeline } from './core/signin/pipeline.ts';
 import { Throttle } from './core/signin/throttle.ts';
+import { runJobs } from './core/transfer/jobs/runner.ts';
 import { RevisionCache } from './platform/database/revision-cache.ts';
 import { sweep } from './platform/database/sweeper.ts';
 import type { Logger } from './platform/logger.ts';
@@ -85,6 +86,7 @@ export async function createApp(settings: Settings, log: Logger, cleanup: AsyncD
   cleanup.use(repeat('send logout notices', 2000, log, (stop) => logoutNotices.deliver({ stop })));
   cleanup.use(repeat('write events to the log', 1000, log, () => events.write()));
   cleanup.use(repeat('send events to webhooks', 1000, log, (stop) => sendWebhooks(services, stop)));
+  cleanup.use(repeat('run a job', 1000, log, (stop) => runJobs(services, stop)));
   cleanup.use(repeat('rotate or retire signing keys', 60_000, log, () => tendKeys(services)));
 
   // Imported only here, so that a command that needs no server starts without it.

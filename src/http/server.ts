@@ -8,6 +8,7 @@ import { sendFailure } from './failures.ts';
 import { addSecurityHeaders } from './headers.ts';
 import { addHealthRoutes } from './health.ts';
 import { guardInput, MAX_BODY_BYTES, MAX_URL_LENGTH } from './input.ts';
+import { addJobDownloads } from './job-downloads.ts';
 import { addLoginRoutes } from './login/routes.ts';
 import { addApiDocs } from './management/docs/routes.ts';
 import { addManagementApi } from './management/plugin.ts';
@@ -66,6 +67,7 @@ export async function buildServer(
   addV2Logout(server, services);
   addLoginRoutes(server, services, providers, pages);
   await addManagementApi(server, services);
+  addJobDownloads(server, services);
   addApiDocs(server, pages, issuer);
   addHealthRoutes(server, db);
   addDiagnosticsRoute(server, services.vault);

@@ -5,6 +5,7 @@ import { Conflict, describeFault, Forbidden, InvalidInput, NotFound } from '../.
 import { BadSearch } from '../../core/search/syntax.ts';
 import { asRefusal } from '../failures.ts';
 import { Refusal } from '../refusal.ts';
+import { MULTIPART } from './upload.ts';
 
 export const errorBody = z.strictObject({
   statusCode: z.int(),
@@ -14,7 +15,8 @@ export const errorBody = z.strictObject({
 });
 
 export function asManagementRefusal(error: Error, request: FastifyRequest): Refusal {
-  if (!(error instanceof InvalidInput)) return asRefusal(error, request, 'application/json');
+  const bodyType = request.routeOptions.config?.upload ? MULTIPART : 'application/json';
+  if (!(error instanceof InvalidInput)) return asRefusal(error, request, bodyType);
   const message = describeFault(error);
   if (error instanceof NotFound)
     return new Refusal(404, `inexistent_${error.thing.toLowerCase().replaceAll(' ', '_')}`, message);

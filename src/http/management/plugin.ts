@@ -9,9 +9,11 @@ import { identifyCaller, requireScope } from './guard.ts';
 import { listParameters, readQuery } from './query.ts';
 import { type Call, type Route, successStatus } from './route.ts';
 import { ROUTES } from './routes.ts';
+import { MAX_UPLOAD_BYTES, readUploads } from './upload.ts';
 
 /** Room for an API with its 5,000 permissions. */
 const MAX_BODY_BYTES = 2 * 1024 * 1024;
+const FORM_OVERHEAD_BYTES = 16 * 1024;
 /** More would overflow the 4 KiB of headers that nginx allows an answer by default. */
 const MAX_NOTES = 5;
 
@@ -19,6 +21,7 @@ declare module 'fastify' {
   interface FastifyContextConfig {
     /** Any one of these lets a caller into a route of the Management API. Without them nobody gets in. */
     scopes?: readonly string[];
+    upload?: true;
   }
 }
 
@@ -45,12 +48,12 @@ export async function addManagementApi(server: FastifyInstance, services: Servic
       return sendRefusal(reply, refusal);
     });
 
-    for (const route of Object.values(ROUTES).flat()) {
-      api.route({
+    function addRoute(scope: FastifyInstance, route: Route): void {
+      scope.route({
         method: route.method,
         url: route.path,
-        ...(route.body && { bodyLimit: MAX_BODY_BYTES }),
-        config: { scopes: route.scopes, repeatable: listParameters(route.query) },
+        ...(route.body && { bodyLimit: route.upload ? MAX_UPLOAD_BYTES + FORM_OVERHEAD_BYTES : MAX_BODY_BYTES }),
+        config: { scopes: route.scopes, upload: route.upload, repeatable: listParameters(route.query) },
         async handler(request, reply) {
           const actor = callers.get(request);
           if (!actor) throw new Error('A route of the Management API ran without its guard');
@@ -59,6 +62,13 @@ export async function addManagementApi(server: FastifyInstance, services: Servic
         },
       });
     }
+
+    const routes = Object.values(ROUTES).flat();
+    for (const route of routes) if (!route.upload) addRoute(api, route);
+    await api.register(async (uploads) => {
+      readUploads(uploads);
+      for (const route of routes) if (route.upload) addRoute(uploads, route);
+    });
   }
 
   await server.register(plugin, { prefix: '/api/v2' });

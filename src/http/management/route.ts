@@ -39,6 +39,8 @@ export interface Route<
   scopes: [ManagementScope, ...ManagementScope[]];
   query?: Query;
   body?: Body;
+  /** The body is a form with a file, not JSON. */
+  upload?: true;
   /** Fields of Auth0's that the body may have, though Keystead does not act on them. */
   tolerated?: Tolerated;
   answer?: Answer;

@@ -2,6 +2,7 @@ import { CLIENT_GRANT_ROUTES } from './resources/client-grants.ts';
 import { CLIENT_ROUTES } from './resources/clients.ts';
 import { CONNECTION_ROUTES } from './resources/connections.ts';
 import { EXPLAIN_ROUTES } from './resources/explain.ts';
+import { JOB_ROUTES } from './resources/jobs.ts';
 import { KEY_ROUTES } from './resources/keys.ts';
 import { LOG_STREAM_ROUTES } from './resources/log-streams.ts';
 import { LOG_ROUTES } from './resources/logs.ts';
@@ -24,6 +25,7 @@ export const ROUTES: Record<string, Route[]> = {
   Users: USER_ROUTES,
   "Users' roles and permissions": USER_ACCESS_ROUTES,
   'Failed attempts': USER_BLOCK_ROUTES,
+  Jobs: JOB_ROUTES,
   Sessions: SESSION_ROUTES,
   'Refresh tokens': REFRESH_TOKEN_ROUTES,
   'The connection': CONNECTION_ROUTES,

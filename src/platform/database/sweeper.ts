@@ -20,6 +20,7 @@ const SWEPT: Swept[] = [
   { table: 'revoked_jwts', key: 'id' },
   { table: 'throttles', key: 'key' },
   { table: 'webhook_deliveries', key: 'id' },
+  { table: 'jobs', key: 'id' },
 ];
 
 /** Deletes expired rows in small batches. Replicas that sweep at once skip each other's rows. */

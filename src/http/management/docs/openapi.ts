@@ -7,6 +7,7 @@ import { PATHS } from '../../oidc/endpoints.ts';
 import { errorBody } from '../failures.ts';
 import { type Route, successStatus } from '../route.ts';
 import { ROUTES } from '../routes.ts';
+import { MULTIPART } from '../upload.ts';
 
 export type JsonSchema = z.core.JSONSchema.JSONSchema;
 
@@ -42,7 +43,10 @@ function operation(route: Route, tag: string): object {
         schema,
       })),
     ],
-    requestBody: route.body && { required: !route.body.safeParse({}).success, content: asJson(jsonSchema(route.body)) },
+    requestBody: route.body && {
+      required: !route.body.safeParse({}).success,
+      content: { [route.upload ? MULTIPART : 'application/json']: { schema: jsonSchema(route.body) } },
+    },
     responses: {
       [successStatus(route)]: { description: 'Done', content: route.answer && asJson(jsonSchema(route.answer)) },
       default: { description: 'Refused', content: asJson({ $ref: '#/components/schemas/Error' }) },
