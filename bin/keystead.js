@@ -1,16 +1,22 @@
 #!/usr/bin/env node
 import { fileURLToPath } from 'node:url';
+import { setFlagsFromString } from 'node:v8';
 import { handOver, nodeIsRecent } from './runtime.js';
 
 const command = [fileURLToPath(import.meta.url), ...process.argv.slice(2)];
 
+const movesUsers = process.argv[2] === 'users' && ['import', 'export'].includes(process.argv[3]);
+
 // Two savings of memory that can be asked for only as a process starts. glibc keeps a heap for each thread, each with
 // the 19 MiB of its last password hash; and on a large machine V8 lets its young generation grow to match.
-const needsTuning = process.platform === 'linux' && process.argv[2] === 'start' && !process.env.MALLOC_ARENA_MAX;
+const needsTuning =
+  process.platform === 'linux' && (process.argv[2] === 'start' || movesUsers) && !process.env.MALLOC_ARENA_MAX;
 if (needsTuning) {
   process.env.MALLOC_ARENA_MAX = '1';
   command.unshift('--max-semi-space-size=8');
 }
+// Streaming makes garbage fast, and V8 would let it pile up to four times what is in use.
+if (movesUsers) setFlagsFromString('--heap-growing-percent=50');
 
 if (!nodeIsRecent) {
   // Nothing else may be imported here: argon2 crashes older versions of Node.

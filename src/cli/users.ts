@@ -15,10 +15,15 @@ import { assignment, edit, given, repeated, report, SET_OPTION, show, subcommand
 import { answer, type JsonOption, table, warn } from './output.ts';
 import { obtainPassword, PASSWORD_OPTION, type PasswordOption } from './passwords.ts';
 import { inSession, type Session } from './session.ts';
+import { define as defineExport } from './users-export.ts';
+import { define as defineImport } from './users-import.ts';
 
 const FIELDS = assignment(Object.keys(profileChangesSchema.shape));
 
 export function define(command: Command): void {
+  defineImport(command.command('import'));
+  defineExport(command.command('export'));
+
   command.addHelpText('after', '\nA <user> is an address, a username or an id.');
 
   subcommand(command, 'list [search]', 'list users, or those that match a search such as email:ann*')
