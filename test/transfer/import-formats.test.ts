@@ -145,7 +145,7 @@ describe('files as people save them', () => {
     [/no list named "users"/, '{\n"realm": "shop"\n}'],
     [/list of Keycloak realms/, '[{"id": "1", "realm": "shop"}]'],
     [/starts on line 2 has a double quote/, 'email,name\na@example.com,"A\nb@example.com,B\n'],
-    [/Line 2 is longer than/, `email,name\n${','.repeat(600_000)}`],
+    [/line 2 is longer than/, `email,name\n${`${','.repeat(1000)}"\n"`.repeat(1000)}`],
   ])('is refused with %s', async (cause, content) => {
     const { status, status_details } = await run(content);
     expect(status).toBe('failed');
@@ -177,6 +177,7 @@ test('a bad row fails alone, with its line, and no hash is repeated', async () =
     [/NUL/, { user_metadata: { a: '\0' } }],
     [/must be a date/, { created_at: '01/02/2024' }],
     [/longer than/, { name: 'x'.repeat(600_000) }],
+    [/more than 500 fields/, { ...Array(501).fill(0) }],
     [/same as on line 1/, { email: 'GOOD@example.com' }],
     [/belongs to the user auth0\|editor/, { user_id: 'other', email: 'editor@example.com' }],
   ];
@@ -202,6 +203,12 @@ test('lines are counted through a JSON list, and through CSV cells that span lin
     { line: 7, message: expect.stringContaining('4 cells') },
   ]);
   expect(notesOf(csv)).toContainEqual(expect.stringMatching(/^1 Passwords in plain text/));
+});
+
+test('columns lead into metadata, and into nothing else', async () => {
+  await run('id,email,User Metadata.a.b,user_metadata.a.c,user_metadata.__proto__.x\nu,a@example.com,1,2,3\n');
+  expect((await user('u')).user_metadata.a).toEqual({ b: '1', c: '2' });
+  expect({}.x).toBeUndefined();
 });
 
 test('a file that breaks off leaves what its message says, and the whole file completes it', async () => {

@@ -8,7 +8,7 @@ import { type Draft, isObject, type JsonObject } from './formats/draft.ts';
 import { isKeycloakUser, readKeycloakUser } from './formats/keycloak.ts';
 import { checkDraft, type IncomingUser, isSocial } from './incoming-user.ts';
 import { type Layout, recognise } from './reading/recognise.ts';
-import { type Entry, FileFault, type Source } from './reading/source.ts';
+import { type Entry, FileFault, MAX_FIELDS, type Source } from './reading/source.ts';
 import type { RowFault, RowResult } from './report.ts';
 import { SeenNames } from './seen-names.ts';
 
@@ -56,6 +56,8 @@ function toRow(layout: Layout, entry: Entry): Row {
   const { line, length } = entry;
   if ('unreadable' in entry) return failed(entry, invalid({ path: [], message: entry.unreadable }));
   if (!isObject(entry.value)) return failed(entry, invalid({ path: [], message: 'the row must be a JSON object' }));
+  if (Object.keys(entry.value).length > MAX_FIELDS)
+    return failed(entry, invalid({ path: [], message: `the row has more than ${MAX_FIELDS} fields` }));
 
   const [format, read] = formatOf(layout, entry.value);
   let draft: Draft | undefined;

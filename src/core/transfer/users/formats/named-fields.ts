@@ -6,14 +6,15 @@ import { FIELD_NAMES, fieldNamed } from './field-names.ts';
 /** Says where Auth0 kept a user, and nothing about the user. */
 const BOOKKEEPING =
   /^'?(tenant|connection|provider|version|password_set_date|last_password_reset|identities(\[0].*)?)$/i;
-const METADATA_PATH = /^'?(user_metadata|app_metadata)\.(.+)$/i;
+const METADATA_PATH = /^'?((?:user|app)[_ -]?metadata)\.(.+)$/i;
 const MAX_PATH_DEPTH = 20;
 
-/** Builds copies with computed keys, so that a column named `__proto__` is a name like any other. */
+/** Defines and does not assign, so that a column named `__proto__` is a name like any other. */
 function withPath(base: unknown, [name, ...rest]: string[], value: unknown): unknown {
   if (name === undefined) return value;
   const object = isObject(base) ? base : {};
-  return { ...object, [name]: withPath(Object.hasOwn(object, name) ? object[name] : undefined, rest, value) };
+  const inner = withPath(Object.hasOwn(object, name) ? object[name] : undefined, rest, value);
+  return Object.defineProperty(object, name, { value: inner, enumerable: true, writable: true, configurable: true });
 }
 
 /** Reads a row whose fields have Auth0's names, or names close to them. */

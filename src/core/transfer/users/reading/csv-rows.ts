@@ -1,12 +1,11 @@
 import { CsvError, parse } from 'csv-parse';
 import { parse as parseWhole } from 'csv-parse/sync';
 import { fieldNamed } from '../formats/field-names.ts';
-import { countLineBreaks, type Entry, FileFault, MAX_ROW_LENGTH } from './source.ts';
+import { countLineBreaks, type Entry, FileFault, MAX_FIELDS, MAX_ROW_LENGTH } from './source.ts';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 /** How far down the header may be, under a title, blank rows or Excel's `sep=`. */
 const MAX_HEADER_LINE = 20;
-const MAX_COLUMNS = 500;
 const DIALECT = { record_delimiter: '\n', relax_column_count: true, relax_quotes: true, trim: true } as const;
 
 export interface Header {
@@ -39,7 +38,7 @@ export function findHeader(head: string): Header | undefined {
 }
 
 function checkColumns({ line, columns }: Header): void {
-  if (columns.length > MAX_COLUMNS) throw new FileFault(`Line ${line} has more than ${MAX_COLUMNS} columns.`);
+  if (columns.length > MAX_FIELDS) throw new FileFault(`Line ${line} has more than ${MAX_FIELDS} columns.`);
   const meanings = columns.map((column) => fieldNamed(column) ?? column);
   const repeated = meanings.find((meaning, index) => meaning && meanings.indexOf(meaning) !== index);
   if (repeated) throw new FileFault(`Line ${line} has two columns for ${repeated.slice(0, 100)}. Remove one.`);
@@ -55,22 +54,12 @@ function toEntry(line: number, cells: string[], { columns }: Header): Entry {
   return { line, length: cells.reduce((sum, cell) => sum + cell.length, 0), value };
 }
 
-/** The parser limits the size of values, but a line of nothing but delimiters would fill the memory with empty ones. */
 async function* belowHeader(chunks: AsyncIterable<string>, header: Header): AsyncGenerator<string> {
-  let line = 1;
-  let length = 0;
+  let linesLeft = header.line;
   for await (const chunk of chunks) {
-    let text = '';
-    for (const piece of chunk.split(/(?<=\n)/)) {
-      length += piece.length;
-      if (length > MAX_ROW_LENGTH) {
-        yield text;
-        throw new FileFault(`Line ${line} is longer than ${MAX_ROW_LENGTH} characters.`);
-      }
-      if (line > header.line) text += piece;
-      if (piece.endsWith('\n')) [line, length] = [line + 1, 0];
-    }
-    yield text;
+    const skipped = chunk.split('\n', linesLeft);
+    linesLeft -= Math.min(linesLeft, countLineBreaks(chunk));
+    if (linesLeft === 0) yield chunk.slice(skipped.reduce((length, text) => length + text.length + 1, 0));
   }
 }
 
@@ -79,12 +68,14 @@ export async function* csvRows(chunks: AsyncIterable<string>, header: Header): A
   checkColumns(header);
   const ready: Entry[] = [];
   let line = header.line + 1;
+  // The parser's own limit counts only values, so a row of nothing but delimiters would fill the memory.
+  let unfinished = 0;
   // Rows are taken as they are parsed, since a stream that fails drops those that it has buffered.
   const parser = parse({
     ...DIALECT,
     delimiter: header.delimiter,
-    max_record_size: MAX_ROW_LENGTH,
     on_record(cells: string[]) {
+      unfinished = 0;
       const repeatsHeader = header.columns.every((column, index) => column === cells[index]);
       if (cells.some(Boolean) && !repeatsHeader) ready.push(toEntry(line, cells, header));
       line += cells.reduce((lines, cell) => lines + countLineBreaks(cell), 1);
@@ -93,8 +84,13 @@ export async function* csvRows(chunks: AsyncIterable<string>, header: Header): A
   }).on('error', () => {});
 
   async function* feed(text?: string): AsyncGenerator<Entry> {
+    unfinished += text?.length ?? 0;
     const error = await new Promise((done) => (text === undefined ? parser.end(done) : parser.write(text, done)));
     yield* ready.splice(0);
+    if (unfinished > MAX_ROW_LENGTH)
+      throw new FileFault(
+        `The row that starts on line ${line} is longer than ${MAX_ROW_LENGTH} characters, or lacks a double quote.`,
+      );
     if (!(error instanceof CsvError)) return;
     throw new FileFault(
       `The row that starts on line ${line} has a double quote that is not closed where it should be.`,

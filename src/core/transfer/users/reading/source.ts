@@ -1,5 +1,6 @@
 /** In characters. Room for both kinds of metadata at their largest, with CSV's doubled quotes. */
 export const MAX_ROW_LENGTH = 512 * 1024;
+export const MAX_FIELDS = 500;
 
 /** A file of users, wherever it is kept. */
 export interface Source {
