@@ -5,7 +5,7 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { runJobs } from '../../src/core/transfer/jobs/runner.ts';
 import { sweep } from '../../src/platform/database/sweeper.ts';
 import { advance } from '../support/clock.ts';
-import { dump } from '../support/database.ts';
+import { dump, query } from '../support/database.ts';
 import { useSecureKeystead } from '../support/https.ts';
 import { startKeystead } from '../support/keystead.ts';
 import { managerOf } from '../support/management.ts';
@@ -163,6 +163,20 @@ test('another replica goes on where a silent one stopped, and the first can no l
   await keystead.change(async () => {});
   expect(await manager.get(`/jobs/${job.id}`)).toMatchObject({ status: 'completed', summary });
   expect(await db.jobPart.count()).toBe(0);
+});
+
+test('a server that shuts down hands its job back at once', async () => {
+  await using leaving = await startKeystead();
+  const caller = await managerOf(leaving);
+  const { id } = await caller.ok('POST', '/jobs/users-imports', importForm(many(10_000)));
+  await vi.waitUntil(async () => (await caller.get(`/jobs/${id}`)).summary, { timeout: 30_000, interval: 10 });
+  await leaving.cleanup.disposeAsync();
+  expect(await query(leaving.database.DATABASE_URL, 'SELECT holder, attempts FROM jobs')).toEqual([
+    { holder: null, attempts: 0 },
+  ]);
+
+  await using next = await startKeystead(null, leaving.database);
+  expect((await ended(next, await managerOf(next), { id })).summary).toMatchObject({ total: 10_000, inserted: 10_000 });
 });
 
 test('a job that breaks off three times fails, and at most ten wait', async () => {
