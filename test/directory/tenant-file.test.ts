@@ -68,7 +68,12 @@ test("an export from Auth0 applies as it is, prints what it generated, and repor
 
 test('applying the same file again changes no row and logs no event', async () => {
   const before = await everything();
-  expect(await apply(tenant())).toEqual({ apis: expect.any(Array), clients: expect.any(Array), notes: [] });
+  expect(await apply(tenant())).toEqual({
+    webhooks: [],
+    apis: expect.any(Array),
+    clients: expect.any(Array),
+    notes: [],
+  });
   expect(await everything()).toEqual(before);
 });
 

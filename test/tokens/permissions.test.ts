@@ -63,7 +63,7 @@ test('every verdict has its reason', async () => {
   };
   expect(decideAccess({ ...request, scopes: ['read:messages', 'admin:access', 'other'] }).verdicts).toEqual([
     { scope: 'read:messages', kept: true, reason: 'the role Editor has it' },
-    { scope: 'admin:access', kept: false, reason: "neither the user nor any of the user's roles has it" },
+    { scope: 'admin:access', kept: false, reason: "none of the user's roles has it" },
     { scope: 'other', kept: false, reason: 'the API does not define it' },
   ]);
 });

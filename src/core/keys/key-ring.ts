@@ -4,13 +4,13 @@ import type { Database } from '../../platform/database/connect.ts';
 import { isDatabaseOutage } from '../../platform/database/failures.ts';
 import type { RevisionCache } from '../../platform/database/revision-cache.ts';
 import type { Vault } from '../../platform/vault.ts';
-import { type KeyAlgorithm, type NamedJwk, PUBLISHED, publicPart, readKeys } from './signing-keys.ts';
+import { KEY_ALGORITHMS, type KeyAlgorithm, type NamedJwk, PUBLISHED, publicPart, readKeys } from './signing-keys.ts';
 
 const OUTAGE_PATIENCE_MS = 1000;
 
 /** The keys that are published at one moment. */
 export interface KeySet {
-  /** The current keys come first, which is what makes oidc-provider sign with them. */
+  /** The current key of each algorithm comes first, which is what makes oidc-provider sign with it. */
   privateJwks: NamedJwk[];
   publicJwks: JWK[];
   verifier: ReturnType<typeof createLocalJWKSet>;
@@ -34,7 +34,10 @@ export class KeyRing {
 
   current(): Promise<KeySet> {
     return this.cache.get('signing keys', async () => {
-      const privateJwks = (await readKeys(this.db, this.vault, PUBLISHED)).map(({ jwk }) => jwk);
+      const keys = await readKeys(this.db, this.vault, PUBLISHED);
+      const privateJwks = KEY_ALGORITHMS.flatMap((wanted) =>
+        keys.filter(({ alg }) => alg === wanted).map(({ jwk }) => jwk),
+      );
       const kids = (jwks: NamedJwk[]): string => jwks.map(({ kid }) => kid).join();
       if (!this.#last || kids(this.#last.privateJwks) !== kids(privateJwks)) {
         const publicJwks = privateJwks.map(publicPart);
