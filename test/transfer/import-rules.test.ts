@@ -1,6 +1,9 @@
 import argon2 from 'argon2';
+import bcrypt from 'bcrypt';
+import * as fc from 'fast-check';
 import { afterEach, expect, test, vi } from 'vitest';
 import { ADMINISTRATOR_ROLE } from '../../src/core/directory/management-api.ts';
+import { guard, isGuarded, withoutInnerGuards } from '../../src/core/transfer/users/formats/spreadsheet.ts';
 import { useKeystead } from '../support/keystead.ts';
 import { managerOf } from '../support/management.ts';
 import { EDITOR, PASSWORD } from '../support/tenant.ts';
@@ -64,19 +67,40 @@ test('a block signs the user out, and a file never lifts one', async () => {
   ]);
 });
 
-test('an old file neither takes back an address nor vouches for the new one, and metadata is merged', async () => {
-  const file = mover('first', { email_verified: true, user_metadata: { plan: 'gold' } });
-  await run(file);
-  await manager.ok('PATCH', '/users/mover', {
-    email: 'new@example.com',
-    user_metadata: { plan: 'free', theme: 'dark' },
-  });
-  expect((await run(file)).notes).toEqual([note(/another email here/)]);
+test("a row with a user's id and another address changes nothing", async () => {
+  await run(mover('first'));
+  const other = mover('theirs', { email: 'other@example.com', roles: ['Editor'], blocked: true });
+  expect((await run(other)).errors).toMatchObject([
+    { code: 'CONFLICT_EMAIL', message: expect.stringContaining('NOT applied') },
+  ]);
+  expect([await logIn('theirs'), await logIn('first'), await manager.get('/users/mover/roles')]).toEqual([
+    'invalid_grant',
+    'mover',
+    [],
+  ]);
+});
+
+test('an address that is filled in is only as verified as its own row says, and metadata is merged', async () => {
+  await run([
+    { user_id: 'mover', username: 'mover', email_verified: true, user_metadata: { plan: 'free', theme: 'dark' } },
+  ]);
+  await run(mover('first', { user_metadata: { plan: 'gold' } }));
   expect(await manager.get('/users/mover')).toMatchObject({
-    email: 'new@example.com',
+    email,
     email_verified: false,
     user_metadata: { plan: 'gold', theme: 'dark' },
   });
+});
+
+test('a blocked user is not lost for a bad picture', async () => {
+  expect((await run([{ user_id: 'mover', email, blocked: true, picture: 'data:,' }])).notes).toContainEqual(
+    note(/picture/),
+  );
+  expect((await manager.get('/users/mover')).blocked).toBe(true);
+});
+
+test('a user named like a column is not taken for the header', async () => {
+  expect((await run('username,status\nann,active\nmail,disabled\nbob,active\n')).summary.inserted).toBe(3);
 });
 
 test('without upsert, a user who exists is left alone', async () => {
@@ -122,4 +146,61 @@ test('a weaker token cannot take over or block an administrator, and nobody can 
   expect((await db.user.findMany(administrators)).filter(({ blocked }) => !blocked)).toMatchObject([
     { email: first.email },
   ]);
+});
+
+test('a password account does not open the social account that has its address', async () => {
+  await run([{ user_id: 'google-oauth2|1', email, email_verified: true }]);
+  expect((await run([{ email, custom_password_hash: md5('squatted') }])).errors).toMatchObject([
+    { code: 'CONFLICT_EMAIL' },
+  ]);
+  expect(await logIn('squatted')).toBe('invalid_grant');
+});
+
+test('a bcrypt hash whose salt leaves no room for the password is refused', async () => {
+  const salt = 'ab'.repeat(40);
+  const custom_password_hash = {
+    algorithm: 'bcrypt',
+    salt: { value: salt },
+    hash: { value: await bcrypt.hash(`${salt}real`, 4) },
+  };
+  expect((await run([{ email, custom_password_hash }])).errors).toMatchObject([{ path: 'custom_password_hash.salt' }]);
+});
+
+test.each([
+  [
+    'x'.repeat(80),
+    `${'x'.repeat(79)}y`,
+    async (real) => ({ algorithm: 'bcrypt', hash: { value: await bcrypt.hash(real, 4) } }),
+  ],
+  ['password', 'pšssword', (real) => ({ ...md5(real), password: { encoding: 'ascii' } })],
+])('%#: a slip that the old hash cannot see does not replace the real password', async (real, slip, hash) => {
+  await run([{ user_id: 'mover', email, custom_password_hash: await hash(real) }]);
+  expect([await logIn(slip), await logIn(real)]).toEqual(['mover', 'mover']);
+});
+
+test.each([
+  [`{"email":"${email}","app_metadata":{"discord":1234567890123456789}}\n`, 'too long to be stored exactly'],
+  [`email,app_metadata\n${email},"{""ids"":[1234567890123456789]}"\n`, 'too long to be stored exactly'],
+  [`email,name,blocked\n${email},"Ann,true\nb@example.com,Cy 6",false\n`, 'close its double quote'],
+  [`email,created_at\n${email},2024-02-31\n`, 'must be a date'],
+  [`email,user_id\nslipped,${md5('first').hash.value}\n`, 'e-mail address'],
+  [[{ email, password_hash: `a${'$'.repeat(1000)}\nx` }], 'names its algorithm'],
+])('%#: a row that would be misread fails, without its hash', async (content, cause) => {
+  const { errors } = await run(content);
+  expect(errors).toMatchObject([{ message: expect.stringContaining(cause) }]);
+  expect(JSON.stringify(errors)).not.toContain(md5('first').hash.value);
+});
+
+test('a fault that quotes a NUL still ends its job', async () => {
+  expect(await run(`email,a\0b,a\0b\n${email},1,2\n`)).toMatchObject({ status: 'failed' });
+});
+
+test('no text becomes a formula, wherever a spreadsheet splits it, and all of it is read back', () => {
+  const text = fc.string({ unit: fc.constantFrom(...`a=+-@;'" \t\n`), minLength: 1 });
+  const property = fc.property(text, (name) => {
+    for (const cell of guard(name).split(/[;\t\n]/)) expect(cell).not.toMatch(/^[ "]*[=+\-@]/);
+    const cell = withoutInnerGuards(guard(name));
+    expect(isGuarded(cell) ? cell.slice(1) : cell).toBe(name);
+  });
+  fc.assert(property, { seed: 20261220, numRuns: 3000 });
 });

@@ -6,6 +6,7 @@ import { normaliseEmail } from '../directory/fields.ts';
 import { type Credentials, findCredentials } from '../directory/user-lookup.ts';
 import { MAX_PASSWORD_LENGTH } from '../directory/user-schema.ts';
 import { isForeign, openForeign } from './foreign/stored-hash.ts';
+import { readsWhole } from './foreign/verify.ts';
 import type { Hasher, Passwords } from './passwords.ts';
 import type { Bucket, Throttle } from './throttle.ts';
 
@@ -23,7 +24,7 @@ export interface PasswordAttempt {
 export type PasswordResult =
   | { result: 'right'; userId: string; signOuts: number }
   | { result: 'wrong'; userId?: string }
-  | { result: 'throttled'; retryAfter: number; bucket: 'account' | 'network' };
+  | { result: 'throttled'; retryAfter: number; bucket: 'account' | 'network'; userId?: string };
 
 /** Checks a password under the throttle. An unknown address is counted, hashed and answered like a known one. */
 export class PasswordFactor {
@@ -46,10 +47,11 @@ export class PasswordFactor {
     };
     const forNetwork: Bucket = { name: `password ${network}`, size: 500, refill: 6 };
 
-    const throttled = (bucket: Bucket, retryAfter = bucket.refill): PasswordResult => ({
+    const throttled = async (bucket: Bucket, retryAfter = bucket.refill): Promise<PasswordResult> => ({
       result: 'throttled',
       retryAfter,
       bucket: bucket === forAccount ? 'account' : 'network',
+      userId: bucket === forAccount ? (await findCredentials(this.db, email))?.user_id : undefined,
     });
     const longest = await this.throttle.longestWait([forAccount, forNetwork]);
     if (longest) return throttled(longest.bucket, longest.seconds);
@@ -77,8 +79,11 @@ export class PasswordFactor {
     const stored = credentials?.password_hash;
     if (!credentials || !isForeign(stored)) return hasher.verify(stored, password);
 
-    const own = await hasher.adopt(openForeign(this.vault, credentials.user_id, stored), password);
+    const foreign = openForeign(this.vault, credentials.user_id, stored);
+    const own = await hasher.adopt(foreign, password);
     if (!own) return false;
+    // Stored now, a slip would lock the real password out.
+    if (!readsWhole(foreign, password)) return true;
     // The password is the same, so nobody is signed out. One that was changed meanwhile stays.
     await this.db.$executeRaw`
       UPDATE users SET password_hash = ${own} WHERE user_id = ${credentials.user_id} AND password_hash = ${stored}`;

@@ -25,15 +25,15 @@ export class SignInPipeline {
     const checked = await this.passwordFactor.check(attempt);
     const { ip, user_agent } = attempt;
     const request = { client_id: client.client_id, client_name: client.name, ip, user_agent };
+    // A name that is nobody's is not logged, since people type passwords into the wrong box.
+    const who = checked.userId && { user_id: checked.userId, user_name: normaliseEmail(attempt.email) };
     if (checked.result === 'throttled') {
       // Batched, since a refusal costs its sender nothing.
       const type = checked.bucket === 'account' ? 'throttledAccount' : 'throttledNetwork';
-      this.events.add({ type, description: 'Too many failed attempts', ...request });
+      this.events.add({ type, description: 'Too many failed attempts', ...request, ...who });
       return { refused: 'throttled', retryAfter: checked.retryAfter };
     }
 
-    // A name that is nobody's is not logged, since people type passwords into the wrong box.
-    const who = checked.userId && { user_id: checked.userId, user_name: normaliseEmail(attempt.email) };
     const record = (type: AuditEvent['type'], description: string, more = {}): Promise<void> =>
       recordEvents(this.db, [{ type, description, ...request, ...who, ...more }]);
     if (checked.result === 'wrong') {

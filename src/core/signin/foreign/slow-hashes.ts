@@ -17,6 +17,7 @@ const MAX_PBKDF2_ROUNDS = 6_000_000;
 const MAX_PBKDF2_ROUNDS_IN_WASM = 1_000_000;
 /** A shorter hash would let in wrong passwords. */
 const MIN_HASH_BYTES = 16;
+const MIN_BCRYPT_ROOM = 8;
 const MAX_HASH_BYTES = 512;
 
 function requireWithin(what: string, value: number, min: number, max: number): void {
@@ -37,10 +38,17 @@ export function phcBytes(text: string): Buffer {
   return decode({ value: text.replaceAll('.', '+'), encoding: 'base64' }, ['hash']);
 }
 
+/** How many bytes of a password count: bcrypt reads 72, and a salt that comes first uses some of them. */
+export function bcryptRoom({ salt }: ForeignHash): number {
+  return 72 - (salt && salt.position !== 'suffix' ? decode(salt, ['salt']).length : 0);
+}
+
 export function bcryptCheck(foreign: ForeignHash): Check {
   const [, cost, rest] = /^\$2[aby]\$(\d\d)\$([./A-Za-z\d]{53})$/.exec(foreign.hash.value) ?? [];
   if (!cost) throw new InvalidInput([], 'a bcrypt hash starts with $2a$, $2b$ or $2y$ and is 60 characters long');
   requireWithin("bcrypt's cost", Number(cost), 4, MAX_BCRYPT_COST);
+  if (bcryptRoom(foreign) < MIN_BCRYPT_ROOM)
+    throw new InvalidInput(['salt'], 'is so long that bcrypt would ignore most of the password, and let in wrong ones');
   const salted = salter(foreign);
   // The three prefixes name one algorithm, and the library does not know $2y$.
   return async (password) => (await import('bcrypt')).compare(salted(password), `$2b$${cost}$${rest}`);

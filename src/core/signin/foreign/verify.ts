@@ -1,7 +1,7 @@
 import { InvalidInput } from '../../directory/faults.ts';
 import { digestCheck, hmacCheck, ldapCheck } from './fast-hashes.ts';
 import type { Check, ForeignHash } from './hash-schema.ts';
-import { argon2Check, bcryptCheck, pbkdf2Check, scryptCheck } from './slow-hashes.ts';
+import { argon2Check, bcryptCheck, bcryptRoom, pbkdf2Check, scryptCheck } from './slow-hashes.ts';
 
 const CHECKS: Record<ForeignHash['algorithm'], (foreign: ForeignHash) => Check> = {
   argon2: argon2Check,
@@ -36,4 +36,13 @@ export async function matchesForeign(foreign: ForeignHash, password: string): Pr
     if (await check(Buffer.from(spelling, foreign.password?.encoding ?? 'utf8'))) return true;
   }
   return false;
+}
+
+/** False if the hash ignores part of this password, which may then match with a slip in it. */
+export function readsWhole(foreign: ForeignHash, password: string): boolean {
+  const encoding = foreign.password?.encoding ?? 'utf8';
+  const losesLetters = ['ascii', 'latin1', 'binary'].includes(encoding) && /[\u0100-\uFFFF]/.test(password);
+  return (
+    !losesLetters && (foreign.algorithm !== 'bcrypt' || Buffer.byteLength(password, encoding) < bcryptRoom(foreign))
+  );
 }

@@ -14,7 +14,9 @@ const DATE_FORM = 'must be a date such as 2024-01-31 or 2024-01-31T09:30:00Z';
 function toDate(given: unknown): Date | undefined {
   if (typeof given === 'number') return given > 1e11 ? new Date(given) : new Date(given * 1000);
   const [, day, time = '00:00', zone = 'Z'] = (typeof given === 'string' && ISO_DATE.exec(given)) || [];
-  return day ? new Date(`${day}T${time}${zone.replace('UTC', 'Z').replace(/^.\d\d$/, '$&:00')}`) : undefined;
+  // Date reads 31 February as a day in March.
+  const exists = day && new Date(day).getUTCDate() === Number(day.slice(-2));
+  return exists ? new Date(`${day}T${time}${zone.replace('UTC', 'Z').replace(/^.\d\d$/, '$&:00')}`) : undefined;
 }
 
 const moment = z.preprocess(toDate, z.date(DATE_FORM).min(0, DATE_FORM).max(Date.UTC(9999, 0), DATE_FORM));
@@ -52,6 +54,13 @@ function moveAddress({ fields, notes }: Draft): void {
     notes.push('A username with an @ is not imported: its user logs in with the e-mail address');
 }
 
+/** Auth0 takes any text for a picture, and nobody should be left behind for one. */
+function dropBadPicture({ fields, notes }: Draft): void {
+  if (typeof fields.picture !== 'string' || field.webUrl.safeParse(fields.picture).success) return;
+  delete fields.picture;
+  notes.push('A picture that is not an http or https URL is not imported');
+}
+
 function hashOf({ password_hash, custom_password_hash, password }: Checked): ForeignHash | undefined {
   if (password_hash && custom_password_hash)
     throw new InvalidInput(['password_hash'], 'cannot be given together with custom_password_hash');
@@ -75,6 +84,7 @@ function hashOf({ password_hash, custom_password_hash, password }: Checked): For
 /** Throws `InvalidInput`, which never quotes a value. May add to the draft's notes. */
 export function checkDraft(draft: Draft): IncomingUser {
   moveAddress(draft);
+  dropBadPicture(draft);
   const given = Object.entries(draft.fields).filter(([, value]) => value !== undefined && value !== null);
   const checked = validate(draftSchema, Object.fromEntries(given));
   const { enabled, password, password_hash: _text, custom_password_hash: _object, ...user } = checked;

@@ -47,7 +47,8 @@ function contactChanges(stored: StoredUser, user: IncomingUser, notes: string[])
       notes.push(`The user has another ${name} here, and keeps it`);
     } else if (user[name]) {
       changes[name] = user[name];
-      if (verified && user[verified]) changes[verified] = true;
+      // A mark that was there before the address was not about it.
+      if (verified && (user[verified] || !stored[name])) changes[verified] = user[verified] ?? false;
     }
   }
   return changes;

@@ -2,6 +2,7 @@ import { mayControlUsers } from '../../directory/authority.ts';
 import type { Change } from '../../directory/change.ts';
 import { Forbidden, InvalidInput } from '../../directory/faults.ts';
 import { CONTROLLING_FIELDS } from '../../directory/users.ts';
+import { isSocial } from './incoming-user.ts';
 import { type Changes, changesTo, newUser } from './merge.ts';
 import type { RowFault, RowResult } from './report.ts';
 import { RoleGiver } from './role-giver.ts';
@@ -80,6 +81,23 @@ export class Planner {
       return { code: 'DUPLICATED_USER', message: 'the user exists already, and upsert is off' };
     if (!stored && !user.email && !user.username)
       return invalid({ path: ['email'], message: 'is required, unless the user has a username' });
+    // Two files may use one id for two people, and the second must not get into the first one's account.
+    const name = stored?.email && user.email ? 'email' : 'username';
+    if (stored?.[name] && user[name] && stored[name] !== user[name] && user.user_id) {
+      const code = name === 'email' ? 'CONFLICT_EMAIL' : 'CONFLICT_USERNAME';
+      return {
+        code,
+        path: name,
+        message: 'is not the one that the user with this id has here, so nothing was changed',
+      };
+    }
+    // Elsewhere anybody may have signed up with this address, and that password must not open the social account.
+    if (stored && !user.user_id && user.hash && !stored.password_hash && isSocial({ user_id: stored.user_id }))
+      return {
+        code: 'CONFLICT_EMAIL',
+        path: 'email',
+        message: `belongs to the user ${stored.user_id}; to give that user a password, add the user_id`,
+      };
     for (const path of ['email', 'username'] as const) {
       const owner = owners[path].get(user[path]);
       const code = path === 'email' ? 'CONFLICT_EMAIL' : 'CONFLICT_USERNAME';

@@ -38,10 +38,14 @@ function formatOf(layout: Layout, record: JsonObject): [name: string, read: () =
   return ['user export (JSON)', () => readUserExport(record)];
 }
 
-type Names = Pick<IncomingUser, 'user_id' | 'email' | 'username'>;
+type Names = Pick<IncomingUser, 'user_id' | 'email' | 'username' | 'blocked'>;
 
-export function failed(row: { line: number; format?: string; user?: Names }, fault: RowFault): RowResult {
-  const { line, format, user: { user_id, email, username } = {} } = row;
+export function failed(row: { line: number; format?: string; user?: Names }, given: RowFault): RowResult {
+  const { line, format, user: { user_id, email, username, blocked } = {} } = row;
+  // Another file, such as the one with the hashes, may still bring this user in.
+  const fault = blocked
+    ? { ...given, message: `${given.message} (this row blocks its user, and that was NOT applied)` }
+    : given;
   const user = user_id || email ? { user_id, email } : { username };
   return { line, format, outcome: 'failed', notes: [], error: { line, user, ...fault } };
 }
@@ -51,6 +55,10 @@ export function invalid({ path, message }: Pick<InvalidInput, 'path' | 'message'
   const brief = message.slice(0, 300);
   return { code: 'INVALID_FORMAT', message: brief, path: z.core.toDotPath(path).slice(0, 300) || undefined };
 }
+
+const unlikeADigest = exactUserId.refine(
+  (id) => !/^([\da-f]{32,}|[\w+-]{22,}={0,2})$/i.test(id) || z.guid().safeParse(id).success,
+);
 
 function toRow(layout: Layout, entry: Entry): Row {
   const { line, length } = entry;
@@ -69,9 +77,12 @@ function toRow(layout: Layout, entry: Entry): Row {
   } catch (error) {
     if (!(error instanceof InvalidInput)) throw error;
     // Only what passes for an id or an address is repeated: where columns have slipped, any cell may hold a hash.
-    const { user_id, email } = draft?.fields ?? entry.value;
-    const user = { user_id: exactUserId.safeParse(user_id).data, email: field.email.safeParse(email).data };
-    return failed({ line, format, user }, invalid(error));
+    const { user_id, email, blocked, enabled } = draft?.fields ?? entry.value;
+    const user = { user_id: unlikeADigest.safeParse(user_id).data, email: field.email.safeParse(email).data };
+    return failed(
+      { line, format, user: { ...user, blocked: String(blocked) === 'true' || enabled === false } },
+      invalid(error),
+    );
   }
 }
 

@@ -26,7 +26,8 @@ export function readHashExport({ _id, alt_id, identifiers, ...record }: JsonObje
   const id = alt_id || (isObject(_id) ? _id.$oid : _id);
   if (typeof id !== 'string' && !Number.isSafeInteger(id))
     throw new InvalidInput([alt_id ? 'alt_id' : '_id'], 'must hold an id');
-  fields.user_id = prefixed(String(id));
+  // An export of some other database may have both.
+  fields.user_id ??= prefixed(String(id));
 
   for (const { type, value, verified } of Array.isArray(identifiers) ? identifiers.filter(isObject) : []) {
     if (type === 'username') fields.username ??= value;

@@ -1,8 +1,9 @@
 import { InvalidInput } from '../../../directory/faults.ts';
+import { parseExactly } from '../reading/exact-json.ts';
 import type { Draft } from './draft.ts';
 import { fieldNamed } from './field-names.ts';
 import { readNamedFields } from './named-fields.ts';
-import { isGuarded } from './spreadsheet.ts';
+import { isGuarded, withoutInnerGuards } from './spreadsheet.ts';
 
 type Cells = Record<string, string>;
 
@@ -19,11 +20,9 @@ export function isAuth0Row(cells: Cells): boolean {
 }
 
 function parseCell(field: string, cell: string): unknown {
-  try {
-    return JSON.parse(cell);
-  } catch {
-    throw new InvalidInput([field], 'is not valid JSON');
-  }
+  const parsed = parseExactly(cell);
+  if ('fault' in parsed) throw new InvalidInput([field], parsed.fault);
+  return parsed.value;
 }
 
 function convert(field: string, value: unknown): unknown {
@@ -41,7 +40,8 @@ function convert(field: string, value: unknown): unknown {
 
 export function readCsvRow(cells: Cells): Draft {
   const isAuth0 = isAuth0Row(cells);
-  const unguarded = Object.entries(cells).map(([name, cell]) => {
+  const unguarded = Object.entries(cells).map(([name, written]) => {
+    const cell = isAuth0 ? written : withoutInnerGuards(written);
     if (isAuth0 ? cell.startsWith("'") : isGuarded(cell)) return [name, cell.slice(1)];
     return [name, NULLS.includes(cell) ? '' : cell.trim()];
   });

@@ -32,7 +32,8 @@ function scryptHash(parameters: string, salt: Buffer, hash: Buffer): ForeignHash
 
 /** A hash that names its own algorithm: bcrypt's form, the PHC string format, passlib's, Django's or LDAP's. */
 export function readHashString(value: string): ForeignHash | undefined {
-  const [, ownName = '', parameters = '', salt = '', hash = ''] = /^\$?([\w-]+)\$(.*?)\$(.*?)\$(.*)$/.exec(value) ?? [];
+  const [, ownName = '', parameters = '', salt = '', hash = ''] =
+    /^\$?([\w-]+)\$([^$]*)\$([^$]*)\$(.*)$/s.exec(value) ?? [];
   if (/^\$2[a-z]?\$/.test(value)) return { algorithm: 'bcrypt', hash: { value } };
   if (/^(argon2)?\$argon2/.test(value)) return { algorithm: 'argon2', hash: { value: value.replace(/^argon2/, '') } };
   if (/^\{S?(MD5|SHA\d*)\}/i.test(value)) return { algorithm: 'ldap', hash: { value } };

@@ -22,7 +22,10 @@ function cellsOf(text: string, delimiter: string): string[] {
   }
 }
 
-/** The line and delimiter that give the most columns that Keystead knows, among them one that says who a user is. */
+/**
+ * The line and delimiter that give the most columns that Keystead knows, among them one that says who a user is.
+ * The search ends at the first such line with several columns, since a user below it may be named `mail`.
+ */
 export function findHeader(head: string): Header | undefined {
   let best: { header: Header; known: number } | undefined;
   for (const [index, text] of head.split('\n', MAX_HEADER_LINE).entries()) {
@@ -33,6 +36,7 @@ export function findHeader(head: string): Header | undefined {
       if (namesUsers && fields.length > (best?.known ?? 0))
         best = { header: { line: index + 1, delimiter, columns }, known: fields.length };
     }
+    if (best && best.header.columns.filter(Boolean).length > 1) break;
   }
   return best?.header;
 }
@@ -44,7 +48,12 @@ function checkColumns({ line, columns }: Header): void {
   if (repeated) throw new FileFault(`Line ${line} has two columns for ${repeated.slice(0, 100)}. Remove one.`);
 }
 
-function toEntry(line: number, cells: string[], { columns }: Header): Entry {
+function toEntry(line: number, cells: string[], { columns, delimiter }: Header): Entry {
+  // An open quote that a later row happens to close swallows the rows between, and leaves the right number of cells.
+  const holdsRows = (cell: string): boolean =>
+    cell.includes('\n') && !/^[{[]/.test(cell) && cell.split(delimiter).length >= columns.length;
+  if (cells.some(holdsRows))
+    return { line, length: 0, unreadable: 'a value runs on over the next rows; close its double quote' };
   // A short row may have lost the cell that blocks its user, and a long one has its values under the wrong names.
   if (cells.length < columns.length || cells.slice(columns.length).some(Boolean)) {
     const hint = cells.length > columns.length ? '; put double quotes around a value that holds the delimiter' : '';

@@ -1,13 +1,12 @@
+import { parseExactly } from './exact-json.ts';
 import { type Entry, MAX_ROW_LENGTH, tooLong } from './source.ts';
 
 export function jsonEntry(line: number, text: string): Entry {
   if (text.length > MAX_ROW_LENGTH) return tooLong(line);
-  try {
-    return { line, length: text.length, value: JSON.parse(text) };
-  } catch {
-    // The parser's own message quotes the text, which may hold a hash.
-    return { line, length: 0, unreadable: 'the row is not valid JSON' };
-  }
+  const parsed = parseExactly(text);
+  return 'fault' in parsed
+    ? { line, length: 0, unreadable: `the row ${parsed.fault}` }
+    : { line, length: text.length, ...parsed };
 }
 
 /** NDJSON: one value on each line. */

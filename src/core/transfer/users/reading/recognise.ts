@@ -13,7 +13,7 @@ function isJsonLines(head: string): boolean {
   const [first = '', second = ''] = head.split(/\n+/, 2);
   const entry = jsonEntry(1, first);
   if ('value' in entry) return !['realm', 'users'].some((name) => Object.hasOwn(entry.value as object, name));
-  return second.startsWith('{') && !/"(realm|users)"\s*:/.test(first);
+  return (second.startsWith('{') || !second) && !/"(realm|users)"\s*:/.test(first);
 }
 
 /** Tells a file's layout from its content, never from its name. */

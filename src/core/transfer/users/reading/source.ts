@@ -18,7 +18,12 @@ export interface Source {
 export type Entry = { line: number; length: number } & ({ value: unknown } | { unreadable: string });
 
 /** The file cannot be read beyond this point. The message names the cause and never quotes the file. */
-export class FileFault extends Error {}
+export class FileFault extends Error {
+  /** The message may quote the file, and is stored with a job. */
+  constructor(message: string) {
+    super(message.toWellFormed().replace(/\p{Cc}/gu, '?'));
+  }
+}
 
 export function tooLong(line: number): Entry {
   return { line, length: 0, unreadable: `the row is longer than ${MAX_ROW_LENGTH} characters` };
