@@ -40,7 +40,7 @@ async function apply(path: string, options: Options): Promise<void> {
       answer(options, data, [...describeEdits(edits), summarise(edits, dryRun)]);
       if (!dryRun && !options.json) process.stdout.write(welcome(issuer, made));
     },
-    { creates: true },
+    { creates: !dryRun },
   );
 }
 

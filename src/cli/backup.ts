@@ -1,5 +1,7 @@
+import { createReadStream } from 'node:fs';
 import { lstat, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import { type Written, writeBackup } from '../platform/backup/write.ts';
 import type { EncryptionKeys } from '../platform/encryption-keys.ts';
@@ -10,6 +12,8 @@ import { answer, JSON_OPTION, type JsonOption, warn } from './output.ts';
 import { inSessionAt } from './session.ts';
 import { atSite, type Site } from './site.ts';
 
+const GZIP_MARK = '1f8b';
+
 interface BackupOptions extends JsonOption {
   includeKey?: boolean;
   force?: boolean;
@@ -19,7 +23,7 @@ export function define(command: Command): void {
   command
     .argument('<file>', 'where to write it')
     .option('--include-key', 'put the encryption key in the file, so that it restores with nothing else')
-    .option('--force', 'replace a file that exists')
+    .option('--force', 'replace a backup that exists')
     .option(...JSON_OPTION)
     .addHelpText('after', '\nThe server may be running. Without --include-key, keep the encryption key too.')
     .action(backup);
@@ -56,6 +60,9 @@ async function checkTarget(file: string, force: boolean): Promise<void> {
   if (existing && !existing.isFile()) throw new OperatorError(`${file} is not a plain file. Name a file to write.`);
   if (existing && !force)
     throw new OperatorError(`${file} already exists. Name another, or add --force to replace it.`);
+  // A slip of the shell's completion could otherwise replace the only copy of the encryption key.
+  if (existing?.size && (await buffer(createReadStream(file, { end: 1 }))).toString('hex') !== GZIP_MARK)
+    throw new OperatorError(`${file} is not a backup, and --force replaces nothing else. Name another file.`);
 }
 
 async function write({ access, cleanup }: Site, path: string, includeKey: boolean): Promise<Written> {

@@ -40,6 +40,10 @@ export async function inSessionAt<Result>(
   await using cleanup = new AsyncDisposableStack();
   const services = await createServices(settings, log, cleanup, access);
   const actor = operator();
+  if ((await services.db.api.count()) === 0) {
+    const place = settings.DATABASE_URL ? 'at DATABASE_URL' : `in ${settings.DATA_DIR}`;
+    warn(`There was no Keystead data ${place}, so this starts a new tenant there.`);
+  }
   await services.directory.change(actor, (change) => syncManagementApi(change, settings.issuer, false));
 
   return await work({

@@ -26,7 +26,7 @@ export function define(command: Command): void {
     .option(...JSON_OPTION)
     .action(async (path: string, options: Options) => {
       const file = await openFile(path, options);
-      const report = await inSession((session) => run(session, file, options), { creates: true });
+      const report = await inSession((session) => run(session, file, options), { creates: !options.dryRun });
       answer(options, { dry_run: Boolean(options.dryRun), ...report }, describe(report, options));
 
       const { failed, total } = report.summary;

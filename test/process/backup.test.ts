@@ -207,11 +207,16 @@ test('a database of the first release is backed up as it is, and restores into t
 });
 
 test('a backup replaces no file unasked, and a failed one leaves none', async () => {
-  const file = scratchFile('precious', 'keystead.backup');
+  const key = scratchFile('precious', 'encryption.key');
+  expect(await failureOf(['backup', key, '--force'], source)).toContain('is not a backup');
+  const file = scratchFile(gzipSync('precious'), 'keystead.backup');
   expect(await failureOf(['backup', file], source)).toContain('--force');
   const wrongKey = { ...source, ENCRYPTION_KEY: randomBytes(32).toString('hex') };
   expect(await failureOf(['backup', file, '--force'], wrongKey)).toContain('ENCRYPTION_KEY is not the key');
-  expect([readFileSync(file, 'utf8'), readdirSync(dirname(file))]).toEqual(['precious', ['keystead.backup']]);
+  expect([gunzipSync(readFileSync(file)).toString(), readdirSync(dirname(file))]).toEqual([
+    'precious',
+    ['keystead.backup'],
+  ]);
   expect(await failureOf(['backup', join(scratchFolder(), 'no', 'folder')], source)).toContain('its folder exists');
 });
 

@@ -82,3 +82,19 @@ test('a command shows the notes, and a file in a legacy code page is refused by 
     stderr: expect.stringContaining('.env, line 3: this is not UTF-8'),
   });
 });
+
+test.each(['HOST= \nDATA_DIR=/other', '\u00a0DATABASE_URL=postgresql://db/other', 'export\tDATA_DIR=/other'])(
+  '%j, which earlier releases did not see, does not move a server to other data',
+  async (content) => {
+    const { values, notes } = await read(content);
+    expect(Object.values(values).join()).not.toContain('other');
+    expect(notes).toEqual([expect.stringContaining('is ignored, because of white space')]);
+  },
+);
+
+test('a folder whose name ends in a no-break space stays the data folder', async () => {
+  expect(await read('DATA_DIR=data\u00a0\n')).toEqual({
+    values: { DATA_DIR: 'data\u00a0' },
+    notes: [expect.stringContaining('odd white space')],
+  });
+});

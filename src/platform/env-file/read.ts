@@ -1,8 +1,10 @@
+import { parseEnv } from 'node:util';
 import { distance } from 'fastest-levenshtein';
 import { type Assignment, type Stray, splitEnvFile } from './lines.ts';
 
 const CURLY_QUOTED = /^[“”„‘’‚«]([^“”„‘’‚«»]*)[“”‘’»]\s*(#.*)?$/;
 const QUOTE_FIRST = /^["'`“”„‘’‚«]/;
+const WHERE_THE_DATA_IS = ['DATA_DIR', 'DATABASE_URL'];
 
 export interface EnvFile {
   values: Record<string, string>;
@@ -18,6 +20,7 @@ export interface EnvFile {
 export function readEnvFile(text: string, settings: string[]): EnvFile {
   const values = new Map<string, string>();
   const notes: string[] = [];
+  const asNodeReads = parseEnv(text);
   for (const entry of splitEnvFile(text)) {
     const note = (fault: string | undefined): unknown => fault && notes.push(`.env, line ${entry.line}: ${fault}`);
     if ('text' in entry) {
@@ -25,6 +28,10 @@ export function readEnvFile(text: string, settings: string[]): EnvFile {
       continue;
     }
     const { name } = entry;
+    if (WHERE_THE_DATA_IS.includes(name) && !(name in asNodeReads)) {
+      note(`${name} is ignored, because of white space before it or at the end of the line above. Remove that.`);
+      continue;
+    }
     const isSetting = settings.includes(name);
     const assignment = isSetting ? mended(entry) : entry;
     const meant = isSetting ? undefined : settingLike(name, settings);
@@ -33,6 +40,11 @@ export function readEnvFile(text: string, settings: string[]): EnvFile {
       note(`${name} is set again, and this line wins. Remove one of the two.`);
     note(describeValue(assignment, isSetting));
     values.set(name, assignment.value);
+  }
+  const folder = asNodeReads.DATA_DIR;
+  if (folder && values.has('DATA_DIR') && values.get('DATA_DIR') !== folder) {
+    notes.push('.env: DATA_DIR has odd white space, which is taken as part of it. Put its value in quotes.');
+    values.set('DATA_DIR', folder);
   }
   return { values: Object.fromEntries(values), notes };
 }
