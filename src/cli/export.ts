@@ -8,7 +8,7 @@ export function define(command: Command): void {
     .option('--json', 'print JSON, not YAML')
     .addHelpText(
       'after',
-      '\nIt holds no secrets and no users. For those, see `keystead backup` and `keystead users export`.',
+      '\nIt holds no users, and no secrets unless the URL of a webhook has one. For those, see `keystead backup` and `keystead users export`.',
     )
     .action(({ json }: JsonOption) =>
       inSession(async ({ db, vault }) => {

@@ -168,9 +168,19 @@ test('a fault in a field that an earlier release skipped is still only a warning
     tenant: { friendly_name: '##NOT_SET##', support_url: 'mailto:help@example.com' },
     databases: [{ name: 'legacy-users' }],
     clients: [client('old', { logo_uri: '/logo.png' })],
-    users: [{ email: 'old@example.com', username: 'old@example.com' }],
+    users: [
+      { email: 'old@example.com', username: 'old@example.com' },
+      ...['a', 'b'].map((name) => ({ email: `${name}@example.com`, username: 'same' })),
+    ],
   };
   const { status, stderr, stdout } = await apply(file);
-  expect([status, stdout]).toEqual([0, expect.stringContaining('Created 2, updated 0')]);
-  expect(stderr.match(/is skipped/g)).toHaveLength(5);
+  expect([status, stdout]).toEqual([0, expect.stringContaining('Created 4, updated 0')]);
+  expect(stderr.match(/is skipped/g)).toHaveLength(6);
+});
+
+test('where there is no tenant a dry run makes none, and a real run says that it does', async () => {
+  const database = await newDatabase();
+  expect((await apply(tenant(), ['--dry-run'], database)).stderr).toContain('holds no Keystead data');
+  expect(await dump(database.DATABASE_URL)).toEqual({});
+  expect((await apply({ roles: [] }, [], database)).stderr).toContain('starts a new tenant');
 });

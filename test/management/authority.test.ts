@@ -1,5 +1,6 @@
 import { decodeJwt } from 'jose';
 import { describe, expect, test } from 'vitest';
+import { putRole } from '../../src/core/directory/roles.ts';
 import { startKeystead, useKeystead } from '../support/keystead.ts';
 import { addManagingClient, managerOf, userPath } from '../support/management.ts';
 import { MESSAGES, permission } from '../support/tenant.ts';
@@ -9,7 +10,7 @@ const audience = `${keystead.issuer}api/v2/`;
 const root = await managerOf(keystead);
 const roleId = async (name, manager = root) => (await manager.get(`/roles?name_filter=${name}`))[0].id;
 
-describe('a token with every scope but one cannot come by that one', async () => {
+describe('a token with every scope but one can neither come by that one nor take it from others', async () => {
   const lacking = 'update:signing_keys';
   const scopes = decodeJwt(root.token)
     .scope.split(' ')
@@ -24,6 +25,8 @@ describe('a token with every scope but one cannot come by that one', async () =>
   const stronger = await addManagingClient(keystead, [lacking]);
   const [administrators, editors] = [await roleId('Keystead'), await roleId('Editor')];
   const permissions = [permission(lacking, audience)];
+  const strongRole = await keystead.change((change) => putRole(change, { name: 'Keys', permissions }));
+  const [strongGrant] = await root.get(`/client-grants?client_id=${stronger}`);
 
   test.each([
     ['PATCH', `/client-grants/${own.id}`, { scope: [...scopes, lacking] }],
@@ -38,6 +41,15 @@ describe('a token with every scope but one cannot come by that one', async () =>
       ['PATCH', userPath(user), { blocked: true }],
       ['DELETE', userPath(user), undefined],
     ]),
+    ['DELETE', `${userPath(byRole)}/roles`, { roles: [administrators] }],
+    ['DELETE', `${userPath(direct)}/permissions`, { permissions }],
+    ['DELETE', `/roles/${strongRole}/permissions`, { permissions }],
+    ['PATCH', `/roles/${strongRole}`, { name: 'Out of the way' }],
+    ['DELETE', `/roles/${strongRole}`, undefined],
+    ['PATCH', `/client-grants/${strongGrant.id}`, { scope: [] }],
+    ['DELETE', `/client-grants/${strongGrant.id}`, undefined],
+    ['PATCH', `/clients/${stronger}`, { name: 'Out of the way' }],
+    ['DELETE', `/clients/${stronger}`, undefined],
     ['POST', `/clients/${stronger}/rotate-secret`, undefined],
     ['PATCH', `/clients/${stronger}`, { client_secret: 'one-that-the-caller-knows' }],
     ['PATCH', `/clients/${stronger}`, { token_endpoint_auth_method: 'none' }],
@@ -69,6 +81,7 @@ test('the narrow scopes reach no further than their field', async () => {
     [narrow, 'PATCH', userPath(user), { user_metadata: {} }],
     [narrow, 'PATCH', '/clients/web', { callbacks: [] }],
     [narrow, 'POST', `${userPath(user)}/revoke-access`, {}],
+    [general, 'PATCH', '/clients/spa', { token_endpoint_auth_method: 'client_secret_post' }],
     [general, 'PATCH', '/clients/web', { client_secret: 'one-that-the-caller-knows' }],
   ])
     expect((await manager.call(method, path, body)).status).toBe(403);
@@ -108,11 +121,19 @@ test('the last administrator cannot be deleted, blocked or stripped of the role,
   };
 
   await one.addUser({ roles: ['Keystead Administrator'], blocked: true });
-  for (const removal of removals((await working())[0]))
+  const [first] = await working();
+  const { user_id } = await manager.ok('POST', '/users', {
+    connection: 'Username-Password-Authentication',
+    username: 'no-password',
+  });
+  await manager.ok('POST', `/roles/${role}/users`, { users: [user_id] });
+  for (const removal of removals(first))
     expect((await manager.call(...removal)).body).toMatchObject({
       statusCode: 409,
       message: expect.stringContaining('last administrator'),
     });
+
+  await manager.ok('DELETE', userPath({ user_id }));
 
   for (let way = 0; way < 3; way++) {
     await one.addUser({ roles: ['Keystead Administrator'] });

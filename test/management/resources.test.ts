@@ -5,7 +5,7 @@ import { sentToApp } from '../support/agent.ts';
 import { advance } from '../support/clock.ts';
 import { dump } from '../support/database.ts';
 import { useKeystead } from '../support/keystead.ts';
-import { managerOf, userPath } from '../support/management.ts';
+import { logged, managerOf, userPath } from '../support/management.ts';
 import { BANK, MESSAGES, PASSWORD } from '../support/tenant.ts';
 
 const keystead = await useKeystead();
@@ -215,6 +215,7 @@ describe('a user', () => {
     });
     await manager.ok('PATCH', userPath({ user_id }), { blocked: false });
     expect((await keystead.passwordToken({ username: email })).status).toBe(429);
+    expect(await logged(keystead, manager, 'type:limit_wc')).toMatchObject([{ user_id }]);
     await manager.ok('DELETE', path);
     expect((await keystead.passwordToken({ username: email })).status).toBe(200);
   });

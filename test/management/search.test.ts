@@ -147,3 +147,16 @@ test('a caller who pages until the total gets every user of a list too long to c
   expect(await totalAt(0)).toMatchObject({ total: 10_000, length: 100 });
   expect(await totalAt(100)).toMatchObject({ total: 10_050, length: 50 });
 });
+
+test.each([['Işık'], ['İpek'], ['ΟΔΥΣΣΕΑΣ', 'οδυσσεας'], ['Straße', 'STRAßE'], ['Дмитрий', 'ДМИТРИЙ']])(
+  'the name %s is found',
+  async (...spellings) => {
+    const [name] = spellings;
+    await manager.ok('POST', '/users', {
+      connection: 'Username-Password-Authentication',
+      username: crypto.randomUUID(),
+      name,
+    });
+    for (const typed of spellings) expect((await search(`name:"${typed}"`)).body).toMatchObject([{ name }]);
+  },
+);

@@ -4,7 +4,7 @@ import { LOCKS } from '../../platform/database/locks.ts';
 import { addSeconds, DAY } from '../../platform/time.ts';
 import { EVENT_TYPES, type EventType } from './event-types.ts';
 
-const MAX_TEXT_LENGTH = 1000;
+export const MAX_TEXT_LENGTH = 1000;
 /** How long a webhook may be down or paused before it loses events. */
 const DELIVERY_PATIENCE = 3 * DAY;
 

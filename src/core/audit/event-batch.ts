@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import type { Database } from '../../platform/database/connect.ts';
-import { type AuditEvent, recordEvents } from './audit.ts';
+import { type AuditEvent, MAX_TEXT_LENGTH, recordEvents } from './audit.ts';
 import { EVENT_TYPES, type EventType } from './event-types.ts';
 
 /** Different events of one type between two writes. Anybody can cause a failure, so those get less room. */
@@ -19,7 +19,7 @@ export class EventBatch {
   constructor(private readonly db: Database) {}
 
   add(event: AuditEvent): void {
-    this.#count({ date: new Date(), ...event }, 1);
+    this.#count({ date: new Date(), ...event, user_agent: event.user_agent?.slice(0, MAX_TEXT_LENGTH) }, 1);
   }
 
   /** Resolves once all that was added before is in the log. What cannot be written now waits for the next time. */

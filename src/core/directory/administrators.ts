@@ -1,23 +1,21 @@
 import type { Queries } from '../../platform/database/connect.ts';
+import type { Prisma } from '../../platform/database/generated/client.ts';
 import { Conflict } from './faults.ts';
 
 const ADMINISTRATORS = { role: { is_system: true } };
+const CAN_SIGN_IN = { user: { blocked: false, password_hash: { not: null } } };
 
 export async function hasAdministrator(queries: Queries): Promise<boolean> {
   return (await queries.userRole.findFirst({ where: ADMINISTRATORS })) !== null;
 }
 
-/** Whether nobody would be left to manage Keystead without this user. A blocked administrator is no replacement. */
+/** Whether nobody would be left to manage Keystead without this user. One who cannot sign in is no replacement. */
 export async function isLastAdministrator(queries: Queries, user_id: string): Promise<boolean> {
-  const own = await queries.userRole.findFirst({
-    where: { ...ADMINISTRATORS, user_id },
-    select: { user: { select: { blocked: true } } },
-  });
-  if (!own) return false;
-  const replacement = own.user.blocked ? {} : { user: { blocked: false } };
-  return !(await queries.userRole.findFirst({
-    where: { ...ADMINISTRATORS, ...replacement, user_id: { not: user_id } },
-  }));
+  const exists = async (where: Prisma.UserRoleWhereInput): Promise<boolean> =>
+    (await queries.userRole.findFirst({ where: { ...ADMINISTRATORS, ...where } })) !== null;
+  if (!(await exists({ user_id }))) return false;
+  const replacement = (await exists({ user_id, ...CAN_SIGN_IN })) ? CAN_SIGN_IN : {};
+  return !(await exists({ ...replacement, user_id: { not: user_id } }));
 }
 
 export async function refuseLastAdministrator(queries: Queries, user_id: string, fate: string): Promise<void> {

@@ -4,8 +4,9 @@ import { Forbidden } from './faults.ts';
 import { heldBy } from './permission-references.ts';
 
 /**
- * Nobody can hand out, or take over, a permission of the Management API that their own token lacks.
- * Otherwise update:users or create:client_grants would each amount to every permission.
+ * Nobody can hand out, take away or take over a permission of the Management API that their own token lacks.
+ * Otherwise update:users or create:client_grants would each amount to every permission. Taking away counts because a
+ * tenant file gives it back at the next start, to whoever holds that name or account by then.
  */
 async function requireHeld({ tx, actor }: Change, which: Prisma.PermissionWhereInput, doing: string): Promise<void> {
   if (!actor.scopes) return;
@@ -22,12 +23,12 @@ async function requireHeld({ tx, actor }: Change, which: Prisma.PermissionWhereI
   );
 }
 
-export function mayGivePermissions(change: Change, ids: number[]): Promise<void> {
-  return requireHeld(change, { id: { in: ids } }, 'Giving these permissions');
+export function mayMovePermissions(change: Change, ids: number[]): Promise<void> {
+  return requireHeld(change, { id: { in: ids } }, 'Giving or taking these permissions');
 }
 
-export function mayGiveRoles(change: Change, ids: string[]): Promise<void> {
-  return requireHeld(change, { roles: { some: { role_id: { in: ids } } } }, 'Giving this role');
+export function mayMoveRoles(change: Change, ids: string[]): Promise<void> {
+  return requireHeld(change, { roles: { some: { role_id: { in: ids } } } }, 'Giving, taking or changing this role');
 }
 
 /** For changing how users sign in, and for blocking or deleting them. */
@@ -35,8 +36,8 @@ export function mayControlUsers(change: Change, ids: string[]): Promise<void> {
   return requireHeld(change, heldBy({ user_id: { in: ids } }), 'Changing the sign-in of a user who manages Keystead');
 }
 
-/** For giving a client a new secret. */
+/** For giving a client a new secret or a new name, and for deleting it. */
 export function mayControlClient(change: Change, client_id: string): Promise<void> {
   const held = { client_grants: { some: { client_grant: { client_id } } } };
-  return requireHeld(change, held, 'Changing the secret of a client that manages Keystead');
+  return requireHeld(change, held, 'Doing this to a client that manages Keystead');
 }

@@ -4,12 +4,13 @@ import type { Prisma } from '../../platform/database/generated/client.ts';
 import { randomId } from '../../platform/random.ts';
 import { MAX_PERMISSIONS } from './api-schema.ts';
 import { requireApi } from './apis.ts';
-import { mayGivePermissions } from './authority.ts';
+import { mayMovePermissions } from './authority.ts';
 import type { Change } from './change.ts';
 import { requireClient } from './clients.ts';
 import { sameMembers } from './difference.ts';
 import { Conflict, InvalidInput, NotFound, validate } from './faults.ts';
 import * as field from './fields.ts';
+import { moved } from './holdings.ts';
 import { everyRow, type Listing, orderedBy } from './listing.ts';
 import { permissionId } from './permission-references.ts';
 
@@ -93,8 +94,8 @@ export async function putClientGrant(change: Change, input: ClientGrantInput): P
   const existing = await findClientGrant(tx, client_id, api.identifier);
   if (existing && sameMembers(existing.scope, given.scope)) return existing.id;
 
-  const held = new Set(existing?.scope.map((value) => permissionId(api, value, [])));
-  await mayGivePermissions(change, [...new Set(wanted).difference(held)]);
+  const held = existing?.scope.map((value) => permissionId(api, value, [])) ?? [];
+  await mayMovePermissions(change, moved(held, wanted));
   const id = existing?.id ?? randomId();
   const createMany = { data: wanted.map((permission_id) => ({ permission_id })), skipDuplicates: true };
   await tx.clientGrant.upsert({
@@ -118,6 +119,11 @@ export async function createClientGrant(change: Change, input: ClientGrantInput)
 export async function deleteClientGrant(change: Change, client_id: string, audience: string): Promise<void> {
   const grant = await findClientGrant(change.tx, client_id, audience);
   if (!grant) throw new NotFound('client grant', `${audience} to ${client_id}`);
+  const held = await change.tx.clientGrantPermission.findMany({ where: { client_grant_id: grant.id } });
+  await mayMovePermissions(
+    change,
+    held.map(({ permission_id }) => permission_id),
+  );
   await change.tx.clientGrant.delete({ where: { id: grant.id } });
   record(change, grant, { before: grant });
 }

@@ -140,7 +140,8 @@ async function save(
   const secret_hash = isPublic(settings) ? null : (newHash ?? existing?.secret_hash ?? null);
   const changesSecret = secret_hash !== existing?.secret_hash;
   // Also when the secret is the same, or the refusal would tell a right guess from a wrong one.
-  if (existing && (changesSecret || givenSecret)) await mayControlClient(change, client_id);
+  if (existing && (changesSecret || givenSecret || existing.name !== given.name))
+    await mayControlClient(change, client_id);
   const row = {
     ...settings,
     client_id,
@@ -184,6 +185,7 @@ export async function rotateSecret(
 /** Its grants, and with them its tokens, go too. */
 export async function deleteClient(change: Change, client_id: string): Promise<void> {
   const client = await getClient(change.tx, client_id);
+  await mayControlClient(change, client_id);
   await change.tx.client.delete({ where: { client_id } });
   change.record('client', client.name, { before: client }, about(client));
 }

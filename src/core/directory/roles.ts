@@ -3,12 +3,12 @@ import type { Queries } from '../../platform/database/connect.ts';
 import type { Prisma, Role } from '../../platform/database/generated/client.ts';
 import { randomId } from '../../platform/random.ts';
 import { MAX_PERMISSIONS } from './api-schema.ts';
-import { mayGivePermissions } from './authority.ts';
+import { mayMovePermissions, mayMoveRoles } from './authority.ts';
 import type { Change } from './change.ts';
 import { alters, sameMembers } from './difference.ts';
 import { Conflict, InvalidInput, NotFound, validate } from './faults.ts';
 import * as field from './fields.ts';
-import { type Adjustment, adjust } from './holdings.ts';
+import { type Adjustment, adjust, moved } from './holdings.ts';
 import { type Listing, orderedBy } from './listing.ts';
 import {
   type DescribedPermission,
@@ -107,7 +107,8 @@ async function save(
   if (existing && !alters(existing, given) && sameMembers(held, wanted)) return id;
   if (wanted.length > MAX_PERMISSIONS)
     throw new InvalidInput(['permissions'], `a role can have at most ${MAX_PERMISSIONS}`);
-  await mayGivePermissions(change, adjust(wanted, 'remove', held));
+  await mayMovePermissions(change, moved(held, wanted));
+  if (existing && existing.name !== given.name) await mayMoveRoles(change, [id]);
 
   const createMany = { data: wanted.map((permission_id) => ({ permission_id })) };
   const saved = await tx.role.upsert({
@@ -129,6 +130,7 @@ function logged({ name, description }: Role, permissions: DescribedPermission[])
 export async function deleteRole(change: Change, name: string): Promise<void> {
   const role = await getRole(change.tx, { name });
   refuseSystemRole(role);
+  await mayMoveRoles(change, [role.id]);
   await change.tx.role.delete({ where: { name } });
   change.record('role', name, { before: role });
 }

@@ -4,12 +4,12 @@ import { randomId } from '../../platform/random.ts';
 import { signOutEverywhere } from '../sessions/sign-out.ts';
 import { isLastAdministrator, refuseLastAdministrator } from './administrators.ts';
 import { MAX_PERMISSIONS } from './api-schema.ts';
-import { mayControlUsers, mayGivePermissions, mayGiveRoles } from './authority.ts';
+import { mayControlUsers, mayMovePermissions, mayMoveRoles } from './authority.ts';
 import type { Change } from './change.ts';
 import { alters, sameMembers } from './difference.ts';
 import { Conflict, InvalidInput, NotFound, validate } from './faults.ts';
 import { mergeMetadata } from './fields.ts';
-import { type Adjustment, adjust } from './holdings.ts';
+import { type Adjustment, adjust, moved } from './holdings.ts';
 import { findPermissions, type PermissionReferences, permissionIds, permissionLabel } from './permission-references.ts';
 import { requireRoles } from './roles.ts';
 import {
@@ -75,6 +75,21 @@ export async function putUser(
   if (roles && !roles.some((role) => role.is_system) && (await isLastAdministrator(tx, user_id))) {
     roles.push(await tx.role.findFirstOrThrow({ where: { is_system: true } }));
     change.notes.push(`user ${profile.email} keeps the administrator's role, since nobody else has it`);
+  }
+
+  // Only noted, since files that block the first administrator have always been applied.
+  if (profile.blocked && !existing?.row.blocked && (await isLastAdministrator(tx, user_id)))
+    change.notes.push(
+      `user ${profile.email} is the last administrator, and now blocked; \`keystead admin recover\` undoes that`,
+    );
+
+  // An earlier release did not read usernames, so a file that it started with may repeat one.
+  if (
+    profile.username &&
+    (await tx.user.count({ where: { username: profile.username, user_id: { not: user_id } } })) > 0
+  ) {
+    change.notes.push(`user ${profile.email}: the username is skipped, since another user has it`);
+    delete profile.username;
   }
 
   // A file never takes back a password that has been set in some other way.
@@ -171,8 +186,8 @@ async function save(change: Change, user_id: string, existing: Stored | undefine
   const controlling = Object.entries(fields).filter(([name]) => CONTROLLING_FIELDS.includes(name));
   if (existing && alters(existing.row, Object.fromEntries(controlling))) await mayControlUsers(change, [user_id]);
   if (!sameHoldings) {
-    await mayGiveRoles(change, adjust(roles, 'remove', held.roles));
-    await mayGivePermissions(change, adjust(permissions, 'remove', held.permissions));
+    await mayMoveRoles(change, moved(held.roles, roles));
+    await mayMovePermissions(change, moved(held.permissions, permissions));
   }
 
   const newRoles = { createMany: { data: roles.map((role_id) => ({ role_id })) } };

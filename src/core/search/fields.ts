@@ -41,20 +41,22 @@ export function textField(column: Sql, normalise = (typed: string): string => ty
   });
 }
 
+const isOneLetter = (text: string): boolean => [...text].length === 1;
+
+/** The one form that stands for a letter in any case. Through the capital, so that σ and ς come to the same. */
+function fold(letter: string): string {
+  return [letter.toUpperCase().toLowerCase(), letter.toLowerCase()].find(isOneLetter) ?? letter;
+}
+
 export function caselessField(column: Sql): SearchField {
   return (test, name) => {
-    // lower() may know only ASCII, as in the embedded database, so it is told of the other letters that were typed.
-    const letters = [
-      ...new Set(
-        JSON.stringify(test)
-          .toLowerCase()
-          .match(/\P{ASCII}/gu),
-      ),
-    ];
-    const paired = letters.filter((letter) => [...letter.toUpperCase()].length === 1);
-    const capitals = paired.map((letter) => letter.toUpperCase());
-    const folded = paired.length > 0 ? sql`translate(${column}, ${capitals.join('')}, ${paired.join('')})` : column;
-    return textField(sql`lower(${folded})`, (typed) => typed.toLowerCase())(test, name);
+    // What lower() knows beyond ASCII depends on the database, so it is left only that and the rest is spelt out.
+    const typed = JSON.stringify(test).match(/\P{ASCII}/gu) ?? [];
+    const related = typed.flatMap((letter) => [letter, fold(letter), fold(letter).toUpperCase(), 'ς']);
+    const forms = [...new Set(related)].filter(isOneLetter);
+    const folded =
+      typed.length > 0 ? sql`translate(${column}, ${forms.join('')}, ${forms.map(fold).join('')})` : column;
+    return textField(sql`lower(${folded} COLLATE "C")`, (value) => [...value].map(fold).join(''))(test, name);
   };
 }
 

@@ -118,7 +118,8 @@ export const CLIENT_ROUTES: Route[] = [
     method: 'PATCH',
     path: '/clients/:id',
     summary: 'Update a client',
-    description: 'Setting client_secret needs update:client_keys, and every other field update:clients.',
+    description:
+      'A new secret, whether it is set or generated, needs update:client_keys; every other field needs update:clients.',
     scopes: ['update:clients', 'update:client_keys'],
     body: clientChangesSchema,
     tolerated,
@@ -128,6 +129,8 @@ export const CLIENT_ROUTES: Route[] = [
         requireScope(actor, [name === 'client_secret' ? 'update:client_keys' : 'update:clients']);
       return change(async (c) => {
         const { generatedSecret } = await updateClient(c, params.id, body);
+        // Making a client public and confidential again would otherwise be a rotation.
+        if (generatedSecret) requireScope(actor, ['update:client_keys']);
         return presentClient(await getClient(c.tx, params.id), generatedSecret);
       });
     },
