@@ -144,3 +144,43 @@ test('the last administrator cannot be deleted, blocked or stripped of the role,
     expect(await working()).toHaveLength(1);
   }
 });
+
+test('a request that is under way cannot undo the revocation of its own token', async () => {
+  const revoked = await managerOf(keystead, ['create:client_grants']);
+  const [{ id }] = await root.get(`/client-grants?client_id=${revoked.clientId}`);
+  const { directory } = keystead.services;
+  directory.change = async (...queued) => {
+    delete directory.change;
+    await root.ok('DELETE', `/client-grants/${id}`);
+    return directory.change(...queued);
+  };
+  const again = { client_id: revoked.clientId, audience, scope: ['create:client_grants'] };
+  expect((await revoked.call('POST', '/client-grants', again)).status).toBe(401);
+  expect(await root.get(`/client-grants?client_id=${revoked.clientId}`)).toEqual([]);
+});
+
+test("replacing a machine's secret ends its tokens for this API, unless the old one is kept alive", async () => {
+  const machine = await managerOf(keystead, ['read:roles']);
+  const rotate = (body) => root.ok('POST', `/clients/${machine.clientId}/rotate-secret`, body);
+  const status = async () => (await machine.call('GET', '/roles')).status;
+  await rotate({ keep_previous_for: 60 });
+  expect(await status()).toBe(200);
+  const { client_secret } = await rotate();
+  expect(await status()).toBe(401);
+  machine.token = (await keystead.machineToken({ audience, client_secret }, machine.clientId)).body.access_token;
+  expect(await status()).toBe(200);
+  await root.ok('PATCH', `/clients/${machine.clientId}`, { client_secret: 'a-secret-of-our-own-choice' });
+  expect(await status()).toBe(401);
+});
+
+test("no client can catch a grant by taking another's name for its id", async () => {
+  await root.ok('POST', '/clients', { name: 'deploy' });
+  expect((await root.call('POST', '/clients', { name: 'Squatter', client_id: 'deploy' })).status).toBe(409);
+  await root.ok('POST', '/clients', { name: 'Squatter', client_id: 'release' });
+  expect((await root.call('POST', '/clients', { name: 'release' })).status).toBe(409);
+
+  const file = { clients: [{ name: 'release' }], clientGrants: [{ client_id: 'release', audience: 'api1' }] };
+  await using _restarted = await startKeystead(file, { ...keystead.database, ISSUER: keystead.issuer });
+  const [{ client_id }] = await root.get('/client-grants?audience=api1');
+  expect((await root.get(`/clients/${client_id}`)).name).toBe('release');
+});

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { DAY, HOUR } from '../../src/platform/time.ts';
 import { sentToApp } from '../support/agent.ts';
 import { advance } from '../support/clock.ts';
-import { dump } from '../support/database.ts';
+import { dump, query } from '../support/database.ts';
 import { useKeystead } from '../support/keystead.ts';
 import { logged, managerOf, userPath } from '../support/management.ts';
 import { BANK, MESSAGES, PASSWORD } from '../support/tenant.ts';
@@ -202,6 +202,21 @@ describe('a user', () => {
       return grants.open(grant);
     };
     expect((await keystead.passwordToken({ username: user.email })).body.error).toBe('invalid_grant');
+  });
+
+  test('who is deleted in the middle of a refresh is deleted, and the refresh refused', async () => {
+    const { user_id, email } = await keystead.addUser();
+    const { refresh_token } = await keystead.login({ clientId: 'spa', username: email });
+    const waiting = `SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()`;
+    let refresh;
+    await keystead.change(async ({ tx }) => {
+      // As far as a deletion has got when it turns to the tokens.
+      await tx.$queryRaw`SELECT id FROM grants WHERE user_id = ${user_id} FOR UPDATE`;
+      refresh = keystead.refresh('spa', refresh_token);
+      await expect.poll(() => query(keystead.database.DATABASE_URL, waiting)).toHaveLength(1);
+      await tx.user.delete({ where: { user_id } });
+    });
+    expect((await refresh).body.error).toBe('invalid_grant');
   });
 
   test('who has run out of attempts is listed, and let in again by clearing that and not by blocked: false', async () => {

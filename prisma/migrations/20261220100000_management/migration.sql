@@ -3,7 +3,8 @@ DROP INDEX "user_roles_role_id_idx";
 ALTER TABLE "clients" ADD COLUMN "disabled_connections" TEXT[] DEFAULT ARRAY[]::TEXT[],
     ADD COLUMN "logo_uri" TEXT NOT NULL DEFAULT '',
     ADD COLUMN "previous_secret_expires_at" TIMESTAMP(3),
-    ADD COLUMN "previous_secret_hash" TEXT;
+    ADD COLUMN "previous_secret_hash" TEXT,
+    ADD COLUMN "secret_generation" INTEGER NOT NULL DEFAULT 0;
 
 ALTER TABLE "users" ADD COLUMN "last_ip" TEXT,
     ADD COLUMN "last_login" TIMESTAMP(3),

@@ -12,6 +12,7 @@ export interface Issued {
   /** Absent for a machine. */
   userId: string | undefined;
   issuedAt: number;
+  secretGeneration: unknown;
   scopes: string[];
 }
 
@@ -27,6 +28,9 @@ export async function standingOf(services: Lookups, token: Issued): Promise<Stan
   if (!client || issuedAt < epochSeconds(client.created_at)) return { lapsed: 'its client has been deleted' };
   const api = audience ? await services.catalog.api(audience) : undefined;
   if (audience && !api) return { lapsed: 'its API has been deleted' };
+  // Whoever stole the old secret could otherwise use a token from it to rotate once more.
+  if (api?.is_system && !token.userId && (token.secretGeneration ?? 0) !== client.secret_generation)
+    return { lapsed: "its client's secret has been replaced" };
 
   const subject = await subjectOf(services, client, token);
   return 'lapsed' in subject ? subject : { subject, decision: decideAccess({ client, api, subject, scopes }) };
@@ -42,6 +46,7 @@ export async function standingOfJwt(
     audience: [claims.aud].flat()[0],
     userId: claims.gid && claims.sub,
     issuedAt: claims.iat,
+    secretGeneration: claims.sgen,
     scopes: claims.scope.split(' ').filter(Boolean),
   });
   if ('lapsed' in standing || !claims.gid || (await services.grants.findLive(claims.gid))) return standing;

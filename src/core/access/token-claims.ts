@@ -15,6 +15,7 @@ export interface AccessTokenShape {
     roles?: string[];
     scp?: string[];
     cid?: string;
+    sgen?: number;
   };
 }
 
@@ -35,6 +36,7 @@ export function shapeAccessToken(
       scope: scopes.join(' '),
       ...(api.token_dialect.endsWith('_authz') && { permissions }),
       ...(api.include_okta_claims && { scp: scopes, cid: client.client_id }),
+      ...(api.is_system && !user && { sgen: client.secret_generation }),
       ...(api.include_roles && { roles: user ? roleNames(user) : [] }),
     },
   };

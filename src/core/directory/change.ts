@@ -11,6 +11,8 @@ export interface Actor extends Origin {
   name: string;
   /** The Management API scopes of its token. Absent for whoever runs the server, who may do anything. */
   scopes?: readonly string[];
+  /** Throws unless it still has those scopes. Called under the lock, where no revocation can slip in after it. */
+  confirm?(): Promise<void>;
 }
 
 type About = Pick<AuditEvent, 'client_id' | 'client_name' | 'user_id' | 'user_name' | 'audience'>;

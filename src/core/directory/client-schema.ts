@@ -66,7 +66,15 @@ export type ClientInput = z.input<typeof clientSchema>;
 export type ClientChanges = z.input<typeof clientChangesSchema>;
 export type ClientSettings = Required<Omit<z.output<typeof clientSchema>, 'client_id' | 'client_secret'>>;
 export type Client = ClientSettings &
-  Pick<ClientRow, 'client_id' | 'secret_hash' | 'previous_secret_hash' | 'previous_secret_expires_at' | 'created_at'>;
+  Pick<
+    ClientRow,
+    | 'client_id'
+    | 'secret_hash'
+    | 'previous_secret_hash'
+    | 'previous_secret_expires_at'
+    | 'secret_generation'
+    | 'created_at'
+  >;
 
 export function clientDefaults(appType = 'regular_web'): Omit<ClientSettings, 'name'> {
   return {
@@ -138,6 +146,13 @@ export function refreshPolicy(client: ClientSettings): RefreshPolicy {
 
 /** A client as its owner wrote it, without what Keystead keeps for itself. */
 export function clientSettings(client: Client): ClientSettings & { client_id: string } {
-  const { secret_hash: _a, previous_secret_hash: _b, previous_secret_expires_at: _c, created_at: _d, ...rest } = client;
+  const {
+    secret_hash: _a,
+    previous_secret_hash: _b,
+    previous_secret_expires_at: _c,
+    secret_generation: _d,
+    created_at: _e,
+    ...rest
+  } = client;
   return rest;
 }

@@ -103,13 +103,26 @@ export async function createClient(change: Change, input: ClientInput): Promise<
   const given = validate(clientSchema, input);
   if (given.client_id && (await findClient(change.tx, given.client_id)))
     throw new Conflict(['client_id'], 'another client has this id');
+  await refuseLookalike(change.tx, given.client_id, given);
   return save(change, undefined, given);
+}
+
+/** People name a client by id or by name, so one client's id must not be another's name. */
+async function refuseLookalike(
+  queries: Queries,
+  ownId: string | undefined,
+  { client_id, name }: { client_id?: string; name: string },
+): Promise<void> {
+  if (client_id && (await queries.client.count({ where: { name: client_id } })) > 0)
+    throw new Conflict(['client_id'], 'is the name of another client');
+  if (name !== ownId && (await findClient(queries, name))) throw new Conflict(['name'], 'is the id of another client');
 }
 
 /** Unlike `putClient`, this merges `client_metadata`. */
 export async function updateClient(change: Change, client_id: string, input: ClientChanges): Promise<SavedClient> {
   const existing = await getClient(change.tx, client_id);
   const { client_metadata, ...given } = validate(clientChangesSchema, input);
+  if (given.name && given.name !== existing.name) await refuseLookalike(change.tx, client_id, { name: given.name });
   const merged = client_metadata && { client_metadata: mergeMetadata(existing.client_metadata, client_metadata) };
   return save(change, existing, validate(clientSchema, { name: existing.name, ...given, ...merged }));
 }
@@ -146,7 +159,11 @@ async function save(
     ...settings,
     client_id,
     secret_hash,
-    ...(changesSecret && { previous_secret_hash: null, previous_secret_expires_at: null }),
+    ...(changesSecret && {
+      previous_secret_hash: null,
+      previous_secret_expires_at: null,
+      secret_generation: existing ? existing.secret_generation + 1 : 0,
+    }),
   };
 
   if (!existing || alters(existing, row)) {
@@ -176,6 +193,7 @@ export async function rotateSecret(
       secret_hash: change.vault.hash(secretPurpose(client_id), secret),
       previous_secret_hash: previous_secret_expires_at && client.secret_hash,
       previous_secret_expires_at,
+      secret_generation: { increment: previous_secret_expires_at ? 0 : 1 },
     },
   });
   change.recordAction(`Rotated the secret of the client ${client.name}`, about(client), { previous_secret_expires_at });

@@ -34,6 +34,10 @@ export class Directory {
     if (this.#turn.pendingCount >= MAX_WAITING) throw new Overloaded('too many changes are waiting');
     const result = await this.#turn(() =>
       exclusively(this.db, 'directory', async (tx) => {
+        if (actor.confirm) {
+          this.catalog.forget();
+          await actor.confirm();
+        }
         const change = new Change(tx, this.vault, actor);
         const outcome = await work(change);
         await recordEvents(tx, change.events);

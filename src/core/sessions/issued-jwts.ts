@@ -24,6 +24,8 @@ export const accessClaims = z.looseObject({
   scope: z.string(),
   /** The grant; absent for a machine. */
   gid: id.optional(),
+  /** The client's secret_generation; only for a machine at the Management API. */
+  sgen: z.int().optional(),
   permissions: z.array(z.string()).optional(),
   roles: z.array(z.string()).optional(),
   scp: z.array(z.string()).optional(),

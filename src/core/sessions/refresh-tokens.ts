@@ -1,5 +1,4 @@
 import type { Database } from '../../platform/database/connect.ts';
-import { ignoreMissingParent } from '../../platform/database/failures.ts';
 import type { Grant, RefreshToken } from '../../platform/database/generated/client.ts';
 import { addSeconds, DAY } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
@@ -57,7 +56,14 @@ export class RefreshTokens {
     if (!policy.rotates) {
       const where = { hash: stored.hash, spent_at: null };
       if ((await this.db.refreshToken.updateMany({ where, data: { expires_at: expiresAt } })).count === 1) return token;
-    } else if (await this.#rotate(token, expiresAt, addSeconds(policy.absoluteLifetime, stored.grant.created_at))) {
+    } else if (
+      await this.#rotate(
+        token,
+        stored.grant_id,
+        expiresAt,
+        addSeconds(policy.absoluteLifetime, stored.grant.created_at),
+      )
+    ) {
       return this.#successor(token);
     }
 
@@ -73,17 +79,18 @@ export class RefreshTokens {
   }
 
   /** Spends the token and stores its successor in one statement: of any number of callers, exactly one does it. */
-  async #rotate(token: string, expiresAt: Date, familyEnd: Date): Promise<boolean> {
+  async #rotate(token: string, grantId: string, expiresAt: Date, familyEnd: Date): Promise<boolean> {
     const now = new Date();
     const keptUntil = new Date(Math.min(familyEnd.getTime(), addSeconds(MAX_SPENT_LIFETIME).getTime()));
+    // The grant is locked before its token, as a deletion does it; the other way round the two deadlock.
     const inserted = await this.db.$executeRaw`
-      WITH spent AS (
+      WITH family AS (SELECT id FROM grants WHERE id = ${grantId} FOR KEY SHARE),
+      spent AS (
         UPDATE refresh_tokens SET spent_at = ${now}, expires_at = ${keptUntil}
-        WHERE hash = ${this.#hash(token)} AND spent_at IS NULL RETURNING grant_id, payload)
+        WHERE hash = ${this.#hash(token)} AND spent_at IS NULL AND grant_id = (SELECT id FROM family)
+        RETURNING grant_id, payload)
       INSERT INTO refresh_tokens (hash, grant_id, payload, created_at, expires_at)
-      SELECT ${this.#hash(this.#successor(token))}, grant_id, payload, ${now}, ${expiresAt} FROM spent`.catch(
-      ignoreMissingParent,
-    );
+      SELECT ${this.#hash(this.#successor(token))}, grant_id, payload, ${now}, ${expiresAt} FROM spent`;
     return inserted === 1;
   }
 

@@ -95,7 +95,8 @@ export async function applyTenant(
     'clients',
     clients.map(({ client_id }) => client_id),
   );
-  await keepOnly('clientGrants', await each('clientGrants', (grant) => applyGrant(change, grant)));
+  const idOf = clientIdsIn(clients);
+  await keepOnly('clientGrants', await each('clientGrants', (grant) => applyGrant(change, grant, idOf)));
   await keepOnly('roles', await each('roles', (role) => putRole(change, role)));
   await each('users', (user) => putUser(change, user, passwords.get(user.email)));
   const webhooks = await each('webhooks', (webhook) => putWebhook(change, webhook));
@@ -115,9 +116,24 @@ async function applyDatabase(change: Change, { name, ...settings }: Tenant['data
     );
 }
 
-async function applyGrant(change: Change, grant: Tenant['clientGrants'][number]): Promise<string | undefined> {
+/** A name means the file's own client, even if some other client has taken it for an id. */
+function clientIdsIn(clients: SavedClient[]): ReadonlyMap<string, string> {
+  const byName = [...Map.groupBy(clients, ({ name }) => name).values()]
+    .filter((namesakes) => namesakes.length === 1)
+    .flat();
+  return new Map([
+    ...byName.map(({ name, client_id }) => [name, client_id] as const),
+    ...clients.map(({ client_id }) => [client_id, client_id] as const),
+  ]);
+}
+
+async function applyGrant(
+  change: Change,
+  grant: Tenant['clientGrants'][number],
+  idOf: ReadonlyMap<string, string>,
+): Promise<string | undefined> {
   const obstacle = whySkipped(grant);
-  if (!obstacle) return putClientGrant(change, grant);
+  if (!obstacle) return putClientGrant(change, { ...grant, client_id: idOf.get(grant.client_id) ?? grant.client_id });
   change.notes.push(`the grant of ${grant.audience} to "${grant.client_id}" is skipped: ${obstacle}`);
   return undefined;
 }

@@ -9,6 +9,24 @@ const unauthorized = (description: string): Refusal => new Refusal(401, 'invalid
 
 /** Who is calling. The token is judged afresh, so a lost role or a deleted grant counts from the next call. */
 export async function identifyCaller(services: Services, { headers, ip }: FastifyRequest): Promise<Call['actor']> {
+  const { name, scopes } = await judgeToken(services, headers);
+  // A caller with a request under way could otherwise undo its own revocation.
+  async function confirm(): Promise<void> {
+    const held = (await judgeToken(services, headers)).scopes;
+    if (!scopes.every((scope) => held.includes(scope)))
+      throw new Refusal(
+        403,
+        'insufficient_scope',
+        'The token lost scopes while the request was under way. Nothing was changed.',
+      );
+  }
+  return { name, scopes, ip, user_agent: headers['user-agent'], confirm };
+}
+
+async function judgeToken(
+  services: Services,
+  headers: FastifyRequest['headers'],
+): Promise<{ name: string; scopes: string[] }> {
   const token = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
   if (!token) throw unauthorized('Missing authentication. Send an access token as "Authorization: Bearer <token>".');
 
@@ -20,7 +38,7 @@ export async function identifyCaller(services: Services, { headers, ip }: Fastif
 
   const standing = await standingOfJwt(services, claims);
   if ('lapsed' in standing) throw unauthorized(`Invalid token: ${standing.lapsed}.`);
-  return { name: claims.sub, scopes: standing.decision.scopes, ip, user_agent: headers['user-agent'] };
+  return { name: claims.sub, scopes: standing.decision.scopes };
 }
 
 export function requireScope({ scopes }: Call['actor'], anyOf: readonly string[]): void {

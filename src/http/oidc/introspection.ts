@@ -29,6 +29,7 @@ export async function reassess(services: Services, ctx: KoaContextWithOIDC, toke
     audience: audienceOf(ctx, token),
     userId: token.kind === 'ClientCredentials' ? undefined : token.accountId,
     issuedAt: token.iat,
+    secretGeneration: token.kind === 'RefreshToken' ? undefined : token.extra?.sgen,
     scopes: splitScope(token.scope),
   });
   if ('lapsed' in standing) return false;

@@ -2,8 +2,8 @@ import { errorCode } from '../errors.ts';
 
 // Prisma's connection and transaction errors, and Node's network errors.
 const OUTAGE_CODE = /^(P10\d\d|P2024|P2028|P2037|E(CONN|HOST|NET|PIPE|TIMEDOUT|NOTFOUND|AI_AGAIN).*)$/;
-// SQLSTATE classes 08 (connection), 53 (resources) and 57 (shutdown), and a standby that refuses to write.
-const OUTAGE_SQLSTATE = /^(08|53|57|25006)/;
+// SQLSTATE classes 08 (connection), 53 (resources) and 57 (shutdown), a standby that refuses to write, and a deadlock.
+const OUTAGE_SQLSTATE = /^(08|53|57|25006|40P01)/;
 const OUTAGE_KINDS = ['DatabaseNotReachable', 'ConnectionClosed', 'SocketTimeout', 'TooManyConnections'];
 // pg gives these no code.
 const OUTAGE_MESSAGE = /Connection terminated|timeout exceeded when trying to connect|Query read timeout|not queryable/;
