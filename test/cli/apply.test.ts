@@ -23,7 +23,7 @@ const FILE = {
 const keystead = await useKeystead(FILE);
 const apply = (content, flags = [], env = keystead.database) =>
   runCommand(['apply', scratchFile(content), ...flags], env);
-const everything = () => dump(keystead.database.DATABASE_URL);
+const everything = () => keystead.everything();
 
 test('a dry run shows the diff and changes nothing; the real run does the same and shows new secrets once', async () => {
   const file = {

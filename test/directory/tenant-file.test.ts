@@ -7,7 +7,7 @@ import { deleteUser, putUser } from '../../src/core/directory/users.ts';
 import { planProvisioning, provision } from '../../src/core/transfer/provision.ts';
 import { readTenantFile } from '../../src/core/transfer/tenant-file.ts';
 import { parseSettings } from '../../src/platform/settings.ts';
-import { dump, scratchFile } from '../support/database.ts';
+import { scratchFile } from '../support/database.ts';
 import { startKeystead, useKeystead } from '../support/keystead.ts';
 import { ROOT } from '../support/server-process.ts';
 import { client, EDITOR, MESSAGES, PASSWORD, permission, tenant } from '../support/tenant.ts';
@@ -20,7 +20,7 @@ const EXAMPLE_ENV = {
   READER_PASSWORD: `it's "quoted": #1 $& \\ ##X##`,
 };
 const read = (content, env = {}) => readTenantFile(scratchFile(content), env);
-const everything = () => dump(keystead.database.DATABASE_URL);
+const everything = () => keystead.everything();
 
 /** What a start does with the file. */
 async function apply(content) {
@@ -80,7 +80,7 @@ test('applying the same file again changes no row and logs no event', async () =
 test('a file updates the fields that it gives, leaves the rest, and audits each change', async () => {
   const { db } = keystead.services;
   const user = await keystead.addUser({ name: 'Kept', blocked: true });
-  const events = await db.auditEvent.count();
+  const events = await db.auditEvent.count({ where: { type: 'sapi' } });
   await apply({
     clients: [{ name: 'Renamed', client_id: 'reporter', client_secret: 'a-new-secret-of-some-length' }],
     clientGrants: [{ client_id: 'Renamed', audience: MESSAGES, scope: ['admin:access'] }],
@@ -96,7 +96,7 @@ test('a file updates the fields that it gives, leaves the rest, and audits each 
     app_metadata: { plan: ['pro', null] },
     roles: [{}],
   });
-  expect(await db.auditEvent.count()).toBe(events + 3);
+  expect(await db.auditEvent.count({ where: { type: 'sapi' } })).toBe(events + 3);
 });
 
 test('one field of refresh_token can be changed without the others', async () => {

@@ -22,7 +22,8 @@ async function begin(...args) {
 
 async function finish(command) {
   command.child.stdin.end();
-  expect([await command.exited, command.stderr]).toEqual([0, '']);
+  expect(await command.exited).toBe(0);
+  expect(command.stderr).toMatch(/^(warning: .* starts a new tenant there\.\n)?$/);
   return Number(/after: (\d+)/.exec(command.stdout)[1]);
 }
 

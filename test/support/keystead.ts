@@ -6,7 +6,7 @@ import { createLogger } from '../../src/platform/logger.ts';
 import { freePort } from '../../src/platform/ports.ts';
 import { parseSettings } from '../../src/platform/settings.ts';
 import { Caller } from './caller.ts';
-import { newDatabase, scratchFile } from './database.ts';
+import { dump, newDatabase, scratchFile } from './database.ts';
 import { PASSWORD, tenant } from './tenant.ts';
 
 /** A whole server in this process, where the test can move its clock and reach its services. */
@@ -17,6 +17,12 @@ class Keystead extends Caller {
 
   change(work) {
     return this.services.directory.change({ name: 'a test' }, work);
+  }
+
+  /** Every row, once the batched events are in, so that none arrives between two looks. */
+  async everything() {
+    await this.services.events.write();
+    return dump(this.database.DATABASE_URL);
   }
 
   /** A user of the test's own, with the usual password. */

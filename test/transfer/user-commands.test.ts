@@ -17,7 +17,7 @@ afterEach(() => removeImportedUsers(keystead));
 test('a dry run reports what the real one then does, across batches, and writes nothing', async () => {
   const rows = Array.from({ length: 1100 }, (_, index) => ({ email: `${index % 1099}@example.com` }));
   const file = scratchFile(ndjson([{ email: EDITOR, nickname: 'Ed' }, ...rows]), 'users.txt');
-  const counts = () => Promise.all([db.user.count(), db.auditEvent.count()]);
+  const counts = () => Promise.all([db.user.count(), db.auditEvent.count({ where: { type: 'sapi' } })]);
   const before = await counts();
   const dry = await users(['import', file, '--dry-run', '--json']);
   expect(await counts()).toEqual(before);
