@@ -6,6 +6,7 @@ import { Directory } from './core/directory/directory.ts';
 import { KeyRing } from './core/keys/key-ring.ts';
 import { tendKeys } from './core/keys/rotation.ts';
 import { makeFirstKeys } from './core/keys/signing-keys.ts';
+import { sendMessages } from './core/messages/outbox.ts';
 import type { Services } from './core/services.ts';
 import { BrowserSessions } from './core/sessions/browser-sessions.ts';
 import { Consents } from './core/sessions/consents.ts';
@@ -14,6 +15,7 @@ import { IssuedJwts } from './core/sessions/issued-jwts.ts';
 import { LogoutNotices } from './core/sessions/logout-notices.ts';
 import { RefreshTokens } from './core/sessions/refresh-tokens.ts';
 import { PasswordFactor } from './core/signin/password-factor.ts';
+import { PasswordStrength } from './core/signin/password-strength.ts';
 import { Passwords } from './core/signin/passwords.ts';
 import { SignInPipeline } from './core/signin/pipeline.ts';
 import { Throttle } from './core/signin/throttle.ts';
@@ -21,6 +23,8 @@ import { runJobs } from './core/transfer/jobs/runner.ts';
 import { RevisionCache } from './platform/database/revision-cache.ts';
 import { sweep } from './platform/database/sweeper.ts';
 import type { Logger } from './platform/logger.ts';
+import type { Sender } from './platform/messages/message.ts';
+import { createSender, reachOf } from './platform/messages/senders.ts';
 import { Outbound } from './platform/outbound.ts';
 import { repeat } from './platform/repeat.ts';
 import type { Settings } from './platform/settings.ts';
@@ -31,6 +35,7 @@ export interface App {
   services: Services;
   /** Built, but not yet listening. */
   server: FastifyInstance;
+  sender: Sender;
 }
 
 /** The composition root: builds every service once. Disposing of `cleanup` stops it all, in reverse order. */
@@ -46,7 +51,8 @@ export async function createServices(
   await makeFirstKeys(db, vault);
   const cache = new RevisionCache(db);
   const keys = new KeyRing(db, vault, cache);
-  const catalog = new Catalog(db, cache);
+  const catalog = new Catalog(db, cache, issuer);
+  const reach = reachOf(settings);
   const passwords = new Passwords(Number(settings.environment.UV_THREADPOOL_SIZE) || 4);
   const grants = new Grants(db);
   const outbound = new Outbound(settings.OUTBOUND_ALLOW);
@@ -62,13 +68,15 @@ export async function createServices(
     keys,
     catalog,
     passwords,
+    passwordStrength: new PasswordStrength(),
+    reach,
     throttle,
     events,
     outbound,
     grants,
     logoutNotices,
-    directory: new Directory(db, vault, catalog),
-    signIn: new SignInPipeline(db, new PasswordFactor(db, vault, passwords, throttle), events),
+    directory: new Directory(db, vault, catalog, reach),
+    signIn: new SignInPipeline(db, catalog, new PasswordFactor(db, vault, passwords, throttle), events),
     sessions: new BrowserSessions(db, vault, logoutNotices),
     refreshTokens: new RefreshTokens(db, vault, grants),
     jwts: new IssuedJwts(db, issuer, vault, catalog, keys),
@@ -77,15 +85,23 @@ export async function createServices(
 }
 
 /** The services, the work that they do in the background, and the HTTP server. */
-export async function createApp(settings: Settings, log: Logger, cleanup: AsyncDisposableStack): Promise<App> {
+export async function createApp(
+  settings: Settings,
+  log: Logger,
+  cleanup: AsyncDisposableStack,
+  print: (text: string) => void,
+): Promise<App> {
   const tls = await readTlsFiles(settings);
   const services = await createServices(settings, log, cleanup);
-  const { db, events, logoutNotices } = services;
+  const { db, vault, events, logoutNotices } = services;
+  const sender = createSender(settings, vault, print);
 
   cleanup.use(repeat('sweep expired rows', 60_000, log, (stop) => sweep(db, stop)));
   cleanup.use(repeat('send logout notices', 2000, log, (stop) => logoutNotices.deliver({ stop })));
   cleanup.use(repeat('write events to the log', 1000, log, () => events.write()));
   cleanup.use(repeat('send events to webhooks', 1000, log, (stop) => sendWebhooks(services, stop)));
+  cleanup.use(repeat('send mail', 1000, log, (stop) => sendMessages(services, sender, 'mail', stop)));
+  cleanup.use(repeat('send codes to phones', 1000, log, (stop) => sendMessages(services, sender, 'phone', stop)));
   cleanup.use(repeat('run a job', 1000, log, (stop) => runJobs(services, stop)));
   cleanup.use(repeat('rotate or retire signing keys', 60_000, log, () => tendKeys(services)));
 
@@ -93,5 +109,5 @@ export async function createApp(settings: Settings, log: Logger, cleanup: AsyncD
   const { buildServer } = await import('./http/server.ts');
   const server = await buildServer(services, { trustedProxies: settings.TRUST_PROXY, tls });
   cleanup.defer(() => server.close());
-  return { services, server };
+  return { services, server, sender };
 }

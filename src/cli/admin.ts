@@ -3,6 +3,7 @@ import { appointAdministrator } from '../core/directory/appoint.ts';
 import { validate } from '../core/directory/faults.ts';
 import { getProfile } from '../core/directory/user-lookup.ts';
 import { userSchema } from '../core/directory/user-schema.ts';
+import { resetFactors } from '../core/factors/factor-store.ts';
 import { clearUserBlocks } from '../core/signin/user-blocks.ts';
 import { OperatorError } from '../platform/errors.ts';
 import { report, subcommand } from './everyday.ts';
@@ -11,7 +12,11 @@ import { obtainPassword, PASSWORD_OPTION, type PasswordOption } from './password
 import { inSession, type Session } from './session.ts';
 
 export function define(command: Command): void {
-  subcommand(command, 'recover [email]', 'make this user, new or not, an unblocked administrator with a new password')
+  subcommand(
+    command,
+    'recover [email]',
+    'make this user, new or not, an unblocked administrator with a new password and no second factor',
+  )
     .option(...PASSWORD_OPTION)
     .addHelpText('after', '\nThe address may be left out if there is only one administrator.')
     .action(recover);
@@ -23,7 +28,9 @@ function recover(typed: string | undefined, options: JsonOption & PasswordOption
     const { hashed, generated } = await obtainPassword(session, options);
     await report(session, options, async (change) => {
       const user_id = await appointAdministrator(change, { email, password_hash: hashed.password_hash });
-      await clearUserBlocks(change, session.throttle, await getProfile(change.tx, user_id));
+      const user = await getProfile(change.tx, user_id);
+      await clearUserBlocks(change, session.throttle, user);
+      await resetFactors(change, user);
       return { email, password: generated };
     });
   });

@@ -2,7 +2,8 @@ import type { Command } from 'commander';
 import { viewKeys } from '../core/keys/key-view.ts';
 import { revokeKeys, rotateKeys } from '../core/keys/rotation.ts';
 import { OperatorError } from '../platform/errors.ts';
-import { subcommand } from './everyday.ts';
+import { smsWebhookSecret } from '../platform/messages/phone.ts';
+import { show, subcommand } from './everyday.ts';
 import { define as defineRotateEncryption } from './keys-encryption.ts';
 import { answer, type JsonOption, table } from './output.ts';
 import { inSession, type Session } from './session.ts';
@@ -26,6 +27,10 @@ export function define(command: Command): void {
       if (Boolean(kid) === Boolean(options.all)) throw new OperatorError('Name one key by its kid, or give --all.');
       return listAfter(options, (session) => revokeKeys(session, session.actor, kid ? { kid } : 'all', options));
     });
+  subcommand(command, 'sms-webhook', 'show the secret that signs requests to SMS_WEBHOOK_URL').action(
+    (options: JsonOption) =>
+      show(options, async ({ settings, vault }) => ({ secret: smsWebhookSecret(settings, vault) })),
+  );
   defineRotateEncryption(command.command('rotate-encryption'));
 }
 

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import type { Command } from 'commander';
 import { type App, createApp } from '../app.ts';
+import { hasStrandedPasskeys } from '../core/factors/passkeys.ts';
 import { type Provisioned, planProvisioning, provision } from '../core/transfer/provision.ts';
 import { errorCode, errorMessage, OperatorError } from '../platform/errors.ts';
 import { createLogger, type Logger } from '../platform/logger.ts';
@@ -48,7 +49,7 @@ export async function serve(
   print: (text: string) => void,
 ): Promise<App> {
   const plan = await planProvisioning(settings);
-  const app = await createApp(settings, log, cleanup);
+  const app = await createApp(settings, log, cleanup, print);
   // Before anything is created whose secret can be shown only once.
   await listenOrExplain(settings, async () => {
     await using probe = createServer().listen(settings.PORT, settings.HOST);
@@ -57,6 +58,10 @@ export async function serve(
 
   const made: Provisioned = await provision(app.services, plan);
   for (const note of made.notes) log.warn(note);
+  if (await hasStrandedPasskeys(app.services))
+    log.warn(
+      `some passkeys were made for another host than ${settings.issuer.hostname} and cannot be used; put ISSUER back, or their users need another factor or a reset`,
+    );
   try {
     await listenOrExplain(settings, () => app.server.listen({ port: settings.PORT, host: settings.HOST }));
     log.info(`Keystead is ready at ${settings.issuer.id}`);

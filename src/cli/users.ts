@@ -4,11 +4,13 @@ import { databaseConnection } from '../core/directory/connections.ts';
 import type { Adjustment } from '../core/directory/holdings.ts';
 import { findPermissions, heldBy, permissionLabel } from '../core/directory/permission-references.ts';
 import { getRole } from '../core/directory/roles.ts';
-import { getProfileByAnyName } from '../core/directory/user-lookup.ts';
+import { getProfile, getProfileByAnyName } from '../core/directory/user-lookup.ts';
 import { loginName, profileChangesSchema } from '../core/directory/user-schema.ts';
 import { listUsers } from '../core/directory/user-search.ts';
 import { viewUser } from '../core/directory/user-view.ts';
 import { adjustRoles, createUser, deleteUser, updateUser } from '../core/directory/users.ts';
+import { resetFactors } from '../core/factors/factor-store.ts';
+import { viewFactors } from '../core/factors/factor-view.ts';
 import { revokeAccess } from '../core/sessions/oversight.ts';
 import { clearUserBlocks, findUserBlocks } from '../core/signin/user-blocks.ts';
 import { assignment, edit, given, repeated, report, SET_OPTION, show, subcommand, wholeNumber } from './everyday.ts';
@@ -29,7 +31,7 @@ export function define(command: Command): void {
   subcommand(command, 'list [search]', 'list users, or those that match a search such as email:ann*')
     .option('--limit <count>', 'how many at most', wholeNumber, 50)
     .action(list);
-  subcommand(command, 'show <user>', 'show a user, with roles and permissions').action(
+  subcommand(command, 'show <user>', 'show a user, with roles, permissions and second factors').action(
     (name: string, options: JsonOption) => show(options, (session) => describe(session, name)),
   );
   subcommand(command, 'create <email>', 'create a user')
@@ -57,7 +59,13 @@ export function define(command: Command): void {
     (name: string, options: JsonOption) =>
       editUser(name, options, (change, id) => updateUser(change, id, { blocked: true })),
   );
-  subcommand(command, 'unblock <user>', 'let a user in again, also after too many wrong passwords').action(unblock);
+  subcommand(command, 'unblock <user>', 'let a user in again, also after too many wrong passwords or codes').action(
+    unblock,
+  );
+  subcommand(command, 'reset-mfa <user>', "remove a user's second factors and recovery codes").action(
+    (name: string, options: JsonOption) =>
+      editUser(name, options, async (change, id) => resetFactors(change, await getProfile(change.tx, id))),
+  );
   subcommand(command, 'sign-out <user>', 'end every session and token of a user').action(
     (name: string, options: JsonOption) => editUser(name, options, revokeAccess),
   );
@@ -101,7 +109,7 @@ function list(q: string | undefined, options: JsonOption & { limit: number }): P
   });
 }
 
-async function describe({ db, throttle }: Session, name: string): Promise<object> {
+async function describe({ db, vault, throttle }: Session, name: string): Promise<object> {
   const user = await getProfileByAnyName(db, name);
   const { user_id } = user;
   const roles = await db.role.findMany({ where: { users: { some: { user_id } } }, orderBy: { name: 'asc' } });
@@ -109,6 +117,7 @@ async function describe({ db, throttle }: Session, name: string): Promise<object
     ...viewUser(user, await databaseConnection(db)),
     roles: roles.map((role) => role.name),
     permissions: (await findPermissions(db, heldBy({ user_id }))).map(permissionLabel),
+    factors: await viewFactors(db, vault, user_id),
     blocked_for: await findUserBlocks(throttle, user),
   };
 }

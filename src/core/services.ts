@@ -1,5 +1,6 @@
 import type { Issuer } from '../platform/issuer.ts';
 import type { Logger } from '../platform/logger.ts';
+import type { Reach } from '../platform/messages/senders.ts';
 import type { Outbound } from '../platform/outbound.ts';
 import type { Storage } from '../platform/storage.ts';
 import type { EventBatch } from './audit/event-batch.ts';
@@ -12,6 +13,7 @@ import type { Grants } from './sessions/grants.ts';
 import type { IssuedJwts } from './sessions/issued-jwts.ts';
 import type { LogoutNotices } from './sessions/logout-notices.ts';
 import type { RefreshTokens } from './sessions/refresh-tokens.ts';
+import type { PasswordStrength } from './signin/password-strength.ts';
 import type { Passwords } from './signin/passwords.ts';
 import type { SignInPipeline } from './signin/pipeline.ts';
 import type { Throttle } from './signin/throttle.ts';
@@ -24,6 +26,8 @@ export interface Services extends Storage {
   directory: Directory;
   keys: KeyRing;
   passwords: Passwords;
+  passwordStrength: PasswordStrength;
+  reach: Reach;
   throttle: Throttle;
   events: EventBatch;
   outbound: Outbound;

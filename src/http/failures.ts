@@ -1,7 +1,8 @@
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import { Declined } from '../core/signin/declined.ts';
 import { bodyTooLarge } from './input.ts';
 import type { Pages } from './pages.ts';
-import { badRequest, Refusal, unexpected } from './refusal.ts';
+import { badRequest, Refusal, refusalOf, unexpected } from './refusal.ts';
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -30,6 +31,7 @@ export function sendFailure(pages: Pages, error: Error, request: FastifyRequest,
 /** @param bodyTypes What the route would have taken, for a 415. */
 export function asRefusal(error: Error, request: FastifyRequest, bodyTypes: string): Refusal {
   if (error instanceof Refusal) return error;
+  if (error instanceof Declined) return refusalOf(error);
   const { statusCode = 500 } = error as FastifyError;
   const messages: Record<number, string> = {
     413: bodyTooLarge(request),

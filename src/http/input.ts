@@ -130,3 +130,7 @@ export function textField(fields: unknown, name: string): string | undefined {
     throw badRequest(`The parameter ${quote(name)} must be a string.`);
   return value;
 }
+
+export function originOf({ ip, headers }: FastifyRequest): { ip: string; user_agent?: string } {
+  return { ip, user_agent: headers['user-agent'] };
+}

@@ -17,14 +17,59 @@ export interface Link {
   href: string;
 }
 
-interface Form {
+export interface Form {
   action: string;
   csrf: string;
 }
 
+export interface Field {
+  name: string;
+  label: string;
+  kind: 'email' | 'tel' | 'text' | 'code' | 'recovery' | 'current-password' | 'new-password' | 'checkbox';
+  value?: string;
+}
+
+/** A page with one form. Its first button is the main one. */
+export interface FormPage {
+  title: string;
+  lead?: string;
+  /** Whose account it is about. */
+  account?: string;
+  qr?: { svg: string; secret: string; uri: string };
+  codes?: string[];
+  menu?: (Link & { note: string })[];
+  /** The WebAuthn ceremony that the first button starts. */
+  passkey?: { ceremony: 'create' | 'get'; options: object };
+  fields?: Field[];
+  buttons: { label: string; action?: string; quiet?: boolean }[];
+  links?: Link[];
+}
+
+interface LoginPage extends Form {
+  app: string;
+  email: string;
+  takesUsername: boolean;
+  error?: string;
+  forgotUrl?: string;
+  signUpUrl?: string;
+  otherWays: Link[];
+  passkey?: { action: string; options: object };
+}
+
+export interface AccountSection {
+  title: string;
+  /** Shown when it has no rows. */
+  empty?: string;
+  rows: { label: string; value?: string; link?: Link; button?: { label: string; action: string } }[];
+  links?: Link[];
+  buttons?: { label: string; action: string }[];
+}
+
 /** What each template in `views/` is given. */
 interface Templates {
-  login: Form & { app: string; email: string; takesUsername: boolean; error?: string };
+  login: LoginPage;
+  form: Form & FormPage & { error?: string };
+  account: Form & { name: string; sections: AccountSection[]; done?: string; error?: string };
   consent: Form & { app: string; email: string; isThirdParty: boolean; destination: string; abilities: string[] };
   logout: Form & { request: string; app?: string; email?: string };
   notice: { tone: 'done' | 'waiting'; title: string; message: string; links: Link[] };

@@ -1,3 +1,4 @@
+import type { Declined, Reason } from '../core/signin/declined.ts';
 import { isDatabaseOutage } from '../platform/database/failures.ts';
 import { Overloaded } from '../platform/errors.ts';
 
@@ -7,6 +8,7 @@ export class Refusal extends Error {
     readonly status: number,
     readonly error: string,
     description: string,
+    private readonly retryAfter = status === 503 ? 2 : undefined,
   ) {
     super(description);
   }
@@ -16,12 +18,26 @@ export class Refusal extends Error {
   }
 
   get headers(): Record<string, string> {
-    return this.status === 503 ? { 'retry-after': '2' } : {};
+    return this.retryAfter ? { 'retry-after': String(this.retryAfter) } : {};
   }
 }
 
 export function badRequest(description: string, status = 400): Refusal {
   return new Refusal(status, 'invalid_request', description);
+}
+
+const REASONS: Record<Reason, [status: number, error: string]> = {
+  invalid: [400, 'invalid_request'],
+  weak_password: [400, 'invalid_password'],
+  wrong: [400, 'invalid_grant'],
+  expired: [400, 'invalid_grant'],
+  forbidden: [403, 'access_denied'],
+  stale: [403, 'access_denied'],
+  throttled: [429, 'too_many_attempts'],
+};
+
+export function refusalOf({ reason, message, retryAfter }: Declined): Refusal {
+  return new Refusal(...REASONS[reason], message, retryAfter);
 }
 
 /** What to say about an error that no rule of ours or of the protocol threw. */

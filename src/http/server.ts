@@ -2,6 +2,8 @@ import cookie from '@fastify/cookie';
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
 import type { Services } from '../core/services.ts';
 import type { TlsFiles } from '../platform/tls.ts';
+import { addAccountRoutes } from './account/routes.ts';
+import { addAuthApi } from './auth-api/routes.ts';
 import { addDiagnosticsRoute } from './diagnostics.ts';
 import { DRAIN_MS, drainOnClose } from './drain.ts';
 import { sendFailure } from './failures.ts';
@@ -9,6 +11,7 @@ import { addSecurityHeaders } from './headers.ts';
 import { addHealthRoutes } from './health.ts';
 import { guardInput, MAX_BODY_BYTES, MAX_URL_LENGTH } from './input.ts';
 import { addJobDownloads } from './job-downloads.ts';
+import { addLinkRoutes } from './links.ts';
 import { addLoginRoutes } from './login/routes.ts';
 import { addApiDocs } from './management/docs/routes.ts';
 import { addManagementApi } from './management/plugin.ts';
@@ -66,6 +69,9 @@ export async function buildServer(
   addProtocolRoutes(server, providers, issuer);
   addV2Logout(server, services);
   addLoginRoutes(server, services, providers, pages);
+  addLinkRoutes(server, services, pages);
+  addAccountRoutes(server, services, pages);
+  addAuthApi(server, services);
   await addManagementApi(server, services);
   addJobDownloads(server, services);
   addApiDocs(server, pages, issuer);
@@ -76,8 +82,9 @@ export async function buildServer(
     pages.send(reply, 'notice', {
       tone: 'done',
       title: 'Keystead is running',
-      message: 'Apps send their users here to sign in. To sign in yourself, start from the app.',
+      message: 'Apps send their users here to sign in.',
       links: [
+        { label: 'Your account', href: issuer.url('/account') },
         { label: 'OpenID configuration', href: issuer.url('/.well-known/openid-configuration') },
         { label: 'Management API', href: issuer.url('/api/docs') },
       ],

@@ -2,6 +2,7 @@
 import 'reflect-metadata';
 import { KeyObject, type webcrypto } from 'node:crypto';
 import { isIP } from 'node:net';
+// Keep it at the version that @simplewebauthn/server uses: two copies share one registry, and break each other.
 import * as x509 from '@peculiar/x509';
 import { addSeconds, DAY, HOUR } from './time.ts';
 

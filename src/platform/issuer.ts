@@ -3,6 +3,7 @@ import { isLoopbackHost } from './addresses.ts';
 /** The public URL. Every URL that Keystead emits derives from it, never from a request. */
 export class Issuer {
   readonly host: string;
+  readonly hostname: string;
   /** The sub-path without a trailing slash; empty at the root of a host. */
   readonly basePath: string;
   readonly isSecure: boolean;
@@ -14,6 +15,7 @@ export class Issuer {
     const url = new URL(id);
     this.origin = url.origin;
     this.host = url.host;
+    this.hostname = url.hostname;
     this.basePath = url.pathname.replace(/\/+$/, '');
     this.isSecure = url.protocol === 'https:';
     this.isLoopback = isLoopbackHost(url.hostname);

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomInt } from 'node:crypto';
 
 export function randomId(): string {
   return randomBytes(12).toString('hex');
@@ -7,4 +7,9 @@ export function randomId(): string {
 /** 256 bits, in characters that survive URLs, shells and Basic authentication without escaping. */
 export function randomSecret(): string {
   return randomBytes(32).toString('hex');
+}
+
+/** For people to type. */
+export function randomCode(length = 6, alphabet = '0123456789'): string {
+  return Array.from({ length }, () => alphabet[randomInt(alphabet.length)]).join('');
 }

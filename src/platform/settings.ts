@@ -29,6 +29,9 @@ const key = z
   .string()
   .refine((text) => parseKey(text), 'must be 32 bytes in base64 or hex; `openssl rand -base64 32` makes one')
   .transform(parseKey);
+const webUrl = z
+  .string()
+  .refine((url) => /^https?:\/\//.test(url) && URL.canParse(url), 'must be an http or https URL');
 const list = z.string().transform((value) => value.split(/[\s,]+/).filter(Boolean));
 
 export const environmentSchema = z.object({
@@ -61,6 +64,32 @@ export const environmentSchema = z.object({
   ADMIN_PASSWORD: z.string().optional(),
   TLS_CERT_FILE: path.optional(),
   TLS_KEY_FILE: path.optional(),
+  SMTP_URL: z
+    .string()
+    .refine(
+      (url) => /^smtps?:\/\/[^#]+$/.test(url) && URL.canParse(url),
+      'must look like smtp://user:password@host:587 or smtps://host, with the password percent-encoded',
+    )
+    .optional(),
+  MAIL_FROM: z
+    .string()
+    .regex(
+      /^([^<>\p{Cc}]*<[^\s<>@]+@[^\s<>@]+>|[^\s<>@]+@[^\s<>@]+)$/u,
+      'must look like Example <no-reply@example.com>',
+    )
+    .optional(),
+  SMS_WEBHOOK_URL: webUrl.optional(),
+  SMS_WEBHOOK_SECRET: z
+    .string()
+    .regex(/^whsec_[A-Za-z\d+/]{32,200}={0,2}$/, 'must be whsec_ followed by the output of `openssl rand -base64 32`')
+    .optional(),
+  TWILIO_ACCOUNT_SID: z
+    .string()
+    .regex(/^\w{1,64}$/, 'must be the id that starts with AC')
+    .optional(),
+  TWILIO_AUTH_TOKEN: z.string().optional(),
+  TWILIO_FROM: z.string().optional(),
+  TWILIO_API_URL: webUrl.default('https://api.twilio.com'),
   OUTBOUND_ALLOW: list
     .refine(
       (hosts) => hosts.every(isHostOrRange),
@@ -109,6 +138,17 @@ export function parseSettings(environment: Environment): Settings {
   const { ISSUER, ...settings } = parsed.data;
   if (Boolean(settings.TLS_CERT_FILE) !== Boolean(settings.TLS_KEY_FILE)) {
     throw new OperatorError('TLS_CERT_FILE and TLS_KEY_FILE go together. Set both, or neither.');
+  }
+  const twilio = [settings.TWILIO_ACCOUNT_SID, settings.TWILIO_AUTH_TOKEN, settings.TWILIO_FROM];
+  if (twilio.some(Boolean) && !twilio.every(Boolean)) {
+    throw new OperatorError(
+      'TWILIO_ACCOUNT_SID, TWILIO_AUTH_TOKEN and TWILIO_FROM go together. Set all three, or none.',
+    );
+  }
+  if (settings.TWILIO_FROM && settings.SMS_WEBHOOK_URL) {
+    throw new OperatorError(
+      'Codes go to phones either through Twilio or through SMS_WEBHOOK_URL. Set only one of them.',
+    );
   }
   const issuer = new Issuer(ISSUER ?? `${settings.TLS_CERT_FILE ? 'https' : 'http'}://localhost:${settings.PORT}/`);
   if (settings.TLS_CERT_FILE && !issuer.isSecure) {

@@ -51,13 +51,7 @@ test("an export from Auth0 applies as it is, prints what it generated, and repor
   expect((await token(`${moved.url}/api/v2/`)).status).toBe(400);
 
   const log = moved.logLines.join('');
-  for (const words of [
-    'emailProvider: Keystead does not act',
-    'mfa-otp has no effect',
-    'always rotate',
-    'subject_type user',
-    "Auth0's own",
-  ])
+  for (const words of ['emailProvider: Keystead does not act', 'always rotate', 'subject_type user', "Auth0's own"])
     expect(log).toContain(words);
   expect([log.match(/oidc_conformant/g).length, log.includes('did you mean'), log.includes(client_secret)]).toEqual([
     1,

@@ -38,7 +38,7 @@ describe('a request', () => {
   test.each([
     ['web', MESSAGES, 'openid email offline_access read:messages admin:access'],
     ['partner', MESSAGES, 'read:messages'],
-    ['spa', BANK, 'view:balance transfer:funds offline_access'],
+    ['spa', BANK, 'view:balance offline_access'],
     ['web', 'api1', 'nonsense'],
     ['reporter', MESSAGES, undefined],
   ])('by %s for %s is shown the very token that it gets', async (client, audience, scope) => {
@@ -47,7 +47,10 @@ describe('a request', () => {
       ? (await keystead.machineToken()).body
       : await keystead.login({ clientId: client, audience, scope });
     const { token } = await ask({ client, audience, scope, user: isMachine ? undefined : EDITOR });
-    const lasting = ({ jti: _a, gid: _b, gty: _c, iat, exp, ...claims }) => ({ ...claims, lifetime: exp - iat });
+    const lasting = ({ jti: _a, gid: _b, gty: _c, amr: _d, auth_time: _e, iat, exp, ...claims }) => ({
+      ...claims,
+      lifetime: exp - iat,
+    });
     expect(lasting(token.claims)).toEqual(lasting(decodeJwt(access_token)));
     expect(decodeProtectedHeader(access_token)).toMatchObject(token.header);
   });

@@ -59,7 +59,7 @@ describeInChromium('in Chromium', () => {
     await page.goto(authorizeUrl('site'));
     expect(
       await page.locator('input:not([type=hidden])').evaluateAll((inputs) => inputs.map((input) => input.autocomplete)),
-    ).toEqual(['username', 'current-password']);
+    ).toEqual(['username webauthn', 'current-password']);
     await page.locator('#username:focus').waitFor();
     await page.keyboard.type(EDITOR);
     await page.keyboard.press('Tab');

@@ -4,8 +4,8 @@ import type { Client } from '../directory/client-schema.ts';
 import type { User } from '../directory/user-schema.ts';
 import { IDENTITY_SCOPES } from './identity.ts';
 
-/** A user, or the client itself with the scopes of its client grant for this API, if it has one. */
-export type Subject = { user: User } | { clientGrant: readonly string[] | undefined };
+/** A user, who may have a recent second factor, or the client itself with the scopes of its client grant for this API, if it has one. */
+export type Subject = { user: User; steppedUp?: boolean } | { clientGrant: readonly string[] | undefined };
 
 export interface AccessRequest {
   client: Client;
@@ -85,7 +85,8 @@ type Ruling = Omit<Verdict, 'scope'>;
 const keep = (reason: string): Ruling => ({ kept: true, reason });
 const drop = (reason: string): Ruling => ({ kept: false, reason });
 
-function judge(scope: string, { client, api, subject, rolesWith }: AccessRequest, held: Holdings): Ruling {
+function judge(scope: string, request: AccessRequest, held: Holdings): Ruling {
+  const { client, api, subject } = request;
   const isUser = 'user' in subject;
   const permission = PROTOCOL_SCOPES.includes(scope) ? undefined : api?.permissions.get(scope);
   if (!api || !permission) {
@@ -94,10 +95,17 @@ function judge(scope: string, { client, api, subject, rolesWith }: AccessRequest
     return scope === 'offline_access' ? judgeOfflineAccess(client, api) : keep('it is about the user');
   }
 
-  if (permission.require_mfa) return drop('it needs a recent second factor (require_mfa)');
+  const ruling = judgePermission(scope, api, request, held);
+  if (!permission.require_mfa || (isUser && !ruling.kept)) return ruling;
+  return isUser && subject.steppedUp
+    ? keep(`${ruling.reason}, and the user has just passed a second factor`)
+    : drop('it needs a recent second factor (require_mfa)');
+}
+
+function judgePermission(scope: string, api: Api, { subject, rolesWith }: AccessRequest, held: Holdings): Ruling {
   const source = held.get(scope);
   if (source) return keep(source);
-  if (!isUser) return drop('the client grant does not have it');
+  if (!('user' in subject)) return drop('the client grant does not have it');
   if (api.enforce_policies || api.is_system)
     return drop(`none of the user's roles has it${whoDoes(rolesWith?.get(scope))}`);
   return keep('the API defines it, and its enforce_policies is off');

@@ -3,7 +3,7 @@ import { loginName, type Profile, type User } from '../directory/user-schema.ts'
 
 /** The scopes that are about the login, not about an API: what each releases, and how the consent page says so. */
 export const IDENTITY_SCOPES: ReadonlyMap<string, { claims: string[]; description: string }> = new Map([
-  ['openid', { claims: ['sub', 'amr', 'auth_time'], description: 'Know who you are' }],
+  ['openid', { claims: ['sub', 'acr', 'amr', 'auth_time'], description: 'Know who you are' }],
   [
     'profile',
     {

@@ -3,6 +3,7 @@ import { grantObstacle } from '../directory/client-rules.ts';
 import type { Client } from '../directory/client-schema.ts';
 import type { Services } from '../services.ts';
 import type { AccessClaims } from '../sessions/issued-jwts.ts';
+import { wasSteppedUp } from '../signin/authentication.ts';
 import { type AccessDecision, decideAccess, type Subject } from './decide.ts';
 
 /** What a token that has been issued says of itself. */
@@ -14,6 +15,7 @@ export interface Issued {
   issuedAt: number;
   secretGeneration: unknown;
   scopes: string[];
+  steppedUp: boolean;
 }
 
 /** What the token would be given today, or why it would be given nothing. */
@@ -47,6 +49,7 @@ export async function standingOfJwt(
     userId: claims.gid && claims.sub,
     issuedAt: claims.iat,
     secretGeneration: claims.sgen,
+    steppedUp: wasSteppedUp(claims),
     scopes: claims.scope.split(' ').filter(Boolean),
   });
   if ('lapsed' in standing || !claims.gid || (await services.grants.findLive(claims.gid))) return standing;
@@ -56,11 +59,11 @@ export async function standingOfJwt(
 async function subjectOf(
   { signIn, catalog }: Lookups,
   client: Client,
-  { userId, audience = '' }: Issued,
+  { userId, steppedUp, audience = '' }: Issued,
 ): Promise<Subject | { lapsed: string }> {
   if (userId) {
     const admission = await signIn.admit(userId);
-    if ('user' in admission) return admission;
+    if ('user' in admission) return { ...admission, steppedUp };
     return { lapsed: admission.refused === 'blocked' ? 'its user is blocked' : 'its user has been deleted' };
   }
   const clientGrant = (await catalog.clientGrants(client.client_id)).get(audience);

@@ -1,7 +1,7 @@
-import { createHmac } from 'node:crypto';
 import type { WebhookDelivery } from '../../platform/database/generated/client.ts';
 import { errorMessage } from '../../platform/errors.ts';
-import { epochSeconds, HOUR } from '../../platform/time.ts';
+import { HOUR } from '../../platform/time.ts';
+import { signatureHeaders } from '../../platform/webhook-signature.ts';
 import type { Services } from '../services.ts';
 import { findLogEntries, type LogEntry } from './log.ts';
 import type { Webhook } from './webhook-schema.ts';
@@ -78,16 +78,11 @@ async function send(
   const items = entries.map((data) => JSON.stringify({ log_id: data.log_id, data }));
   const body = sink.httpContentFormat === 'JSONARRAY' ? `[${items.join(',')}]` : items.join('\n');
 
-  // As the Standard Webhooks specification has it, so that its libraries verify the request.
-  const [message, timestamp] = [`msg_${id}_${first.log_id}`, String(epochSeconds())];
-  const key = Buffer.from(signing_secret.slice('whsec_'.length), 'base64');
   const headers = {
     ...Object.fromEntries(sink.httpCustomHeaders.map(({ header, value }) => [header.toLowerCase(), value])),
     ...(sink.httpAuthorization && { authorization: sink.httpAuthorization }),
     'content-type': sink.httpContentType,
-    'webhook-id': message,
-    'webhook-timestamp': timestamp,
-    'webhook-signature': `v1,${createHmac('sha256', key).update(`${message}.${timestamp}.${body}`).digest('base64')}`,
+    ...signatureHeaders(signing_secret, `msg_${id}_${first.log_id}`, body),
   };
   const status = await outbound.post(sink.httpEndpoint, headers, body, TIMEOUT_MS);
   if (status < 200 || status > 299) throw new Error(`the receiver answered ${status}`);

@@ -1,7 +1,9 @@
 import type { Database } from '../../platform/database/connect.ts';
 import type { RevisionCache } from '../../platform/database/revision-cache.ts';
+import type { Issuer } from '../../platform/issuer.ts';
 import type { Api } from './api-schema.ts';
 import { findApi } from './apis.ts';
+import { ACCOUNT_CLIENT_ID, accountClient, mfaApi, mfaAudience } from './built-ins.ts';
 import { findGrantedScopes } from './client-grants.ts';
 import type { Client } from './client-schema.ts';
 import { findClient } from './clients.ts';
@@ -12,14 +14,17 @@ export class Catalog {
   constructor(
     private readonly db: Database,
     private readonly cache: RevisionCache,
+    private readonly issuer: Issuer,
   ) {}
 
-  client(id: string): Promise<Client | undefined> {
+  async client(id: string): Promise<Client | undefined> {
+    if (id === ACCOUNT_CLIENT_ID) return accountClient(this.issuer);
     return this.cache.get(`client ${id}`, () => findClient(this.db, id));
   }
 
-  api(identifier: string): Promise<Api | undefined> {
-    return this.cache.get(`api ${identifier}`, () => findApi(this.db, identifier));
+  async api(identifier: string): Promise<Api | undefined> {
+    const stored = await this.cache.get(`api ${identifier}`, () => findApi(this.db, identifier));
+    return stored ?? (identifier === mfaAudience(this.issuer) ? mfaApi(this.issuer) : undefined);
   }
 
   /** The scopes of each of a client's grants, by API identifier. */
@@ -33,6 +38,7 @@ export class Catalog {
 
   /** The API of a request that names none: the client's default, a machine's only one, or the tenant's default. */
   async defaultAudience(client: Client, isMachine: boolean): Promise<string | undefined> {
+    if (client.client_id === ACCOUNT_CLIENT_ID) return undefined;
     const granted = isMachine ? [...(await this.clientGrants(client.client_id)).keys()] : [];
     return (
       client.default_audience ||

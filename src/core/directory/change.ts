@@ -1,4 +1,5 @@
 import type { Queries } from '../../platform/database/connect.ts';
+import type { Reach } from '../../platform/messages/senders.ts';
 import type { Vault } from '../../platform/vault.ts';
 import type { AuditEvent, Origin } from '../audit/audit.ts';
 import { difference, type FieldDifference } from './difference.ts';
@@ -38,6 +39,7 @@ export class Change {
     readonly tx: Queries,
     readonly vault: Vault,
     readonly actor: Actor,
+    readonly reach: Reach,
   ) {}
 
   /** Records that a thing was created (no `before`), updated, or deleted (no `after`). */
@@ -53,7 +55,12 @@ export class Change {
 
   /** Records what is not an edit of one thing, such as a rotation or an import. */
   recordAction(description: string, about: About = {}, details?: object): void {
+    this.recordEvent({ type: 'change', description, ...about, details });
+  }
+
+  /** For what has a type of its own in the log, such as a sign-up. */
+  recordEvent(event: AuditEvent): void {
     const { name, ip, user_agent } = this.actor;
-    this.events.push({ type: 'change', description, actor: name, ip, user_agent, ...about, details });
+    this.events.push({ actor: name, ip, user_agent, ...event });
   }
 }

@@ -4,7 +4,15 @@ import { DEFAULT_CONNECTION } from './tenant-settings.ts';
 
 /** Auth0's password grant that also names a store of users. There is one store, so the two are one grant here. */
 export const PASSWORD_REALM = 'http://auth0.com/oauth/grant-type/password-realm';
-const GRANT_TYPES = ['authorization_code', 'implicit', 'client_credentials', 'refresh_token', 'password'];
+export const PASSWORDLESS_GRANT = 'http://auth0.com/oauth/grant-type/passwordless/otp';
+export const MFA_GRANTS = {
+  otp: 'http://auth0.com/oauth/grant-type/mfa-otp',
+  oob: 'http://auth0.com/oauth/grant-type/mfa-oob',
+  recoveryCode: 'http://auth0.com/oauth/grant-type/mfa-recovery-code',
+};
+/** With these, the app itself takes the user's credentials. */
+const PAGELESS_GRANTS = ['password', PASSWORDLESS_GRANT, ...Object.values(MFA_GRANTS)];
+const GRANT_TYPES = ['authorization_code', 'implicit', 'client_credentials', 'refresh_token', ...PAGELESS_GRANTS];
 const plainName = (grantType: string): string => (grantType === PASSWORD_REALM ? 'password' : grantType);
 const APP_TYPES = ['regular_web', 'spa', 'native', 'non_interactive', 'resource_server'];
 // RFC 8252 section 7.3
@@ -21,7 +29,7 @@ export function grantObstacle(client: ClientSettings, grantType: string): string
   if (grantType !== 'client_credentials' && client.disabled_connections.includes(DEFAULT_CONNECTION)) {
     return "no user can sign in, since the connection is among the client's disabled_connections";
   }
-  if (grantType === 'password' && !client.is_first_party) {
+  if (PAGELESS_GRANTS.includes(grantType) && !client.is_first_party) {
     return "it has no consent page, and the client's is_first_party is false";
   }
   if (['authorization_code', 'implicit'].includes(grantType) && client.callbacks.length === 0)
@@ -31,6 +39,10 @@ export function grantObstacle(client: ClientSettings, grantType: string): string
 
 export function usableGrantTypes(client: ClientSettings): string[] {
   return GRANT_TYPES.filter((grantType) => !grantObstacle(client, grantType));
+}
+
+export function usesMfaApi(client: ClientSettings): boolean {
+  return Object.values(MFA_GRANTS).some((grantType) => !grantObstacle(client, grantType));
 }
 
 function callbackFault(client: ClientSettings, address: string): string | undefined {

@@ -3,6 +3,7 @@ import type { Client as ClientRow } from '../../platform/database/generated/clie
 import { DAY, HOUR } from '../../platform/time.ts';
 import { KEY_ALGORITHMS, type KeyAlgorithm } from '../keys/signing-keys.ts';
 import * as field from './fields.ts';
+import { MFA_POLICIES } from './tenant-settings.ts';
 
 export const CLIENT_ID = /^[\w.~-]{1,128}$/;
 export const FOREVER = 100 * 365 * DAY;
@@ -49,6 +50,7 @@ export const clientSchema = z
     disabled_connections: z.array(field.name).max(100),
     is_first_party: z.boolean(),
     require_pkce: z.boolean(),
+    mfa_policy: z.enum(['inherit', ...MFA_POLICIES]),
     is_token_endpoint_ip_header_trusted: z.boolean(),
     resource_server_identifier: field.text(600),
     default_audience: field.text(600),
@@ -91,6 +93,7 @@ export function clientDefaults(appType = 'regular_web'): Omit<ClientSettings, 'n
     disabled_connections: [],
     is_first_party: true,
     require_pkce: false,
+    mfa_policy: 'inherit',
     is_token_endpoint_ip_header_trusted: false,
     resource_server_identifier: '',
     default_audience: '',

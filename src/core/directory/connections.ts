@@ -4,12 +4,32 @@ import type { Connection as ConnectionRow } from '../../platform/database/genera
 import type { Change } from './change.ts';
 import { alters } from './difference.ts';
 import { InvalidInput, NotFound, validate } from './faults.ts';
+import { requireSender } from './features.ts';
 import * as field from './fields.ts';
 import { DEFAULT_CONNECTION, findTenantSettings } from './tenant-settings.ts';
 
-export const connectionSchema = z.object({ display_name: field.text(255), metadata: field.metadata }).partial();
+const optionsSchema = z
+  .object({
+    disable_signup: z.boolean(),
+    disable_self_service_change_password: z.boolean(),
+    require_email_verification: z.boolean(),
+  })
+  .partial();
+
+type Options = Required<z.output<typeof optionsSchema>>;
+
+const DEFAULT_OPTIONS: Options = {
+  disable_signup: true,
+  disable_self_service_change_password: false,
+  require_email_verification: false,
+};
+
+export const connectionSchema = z
+  .object({ display_name: field.text(255), metadata: field.metadata, options: optionsSchema })
+  .partial();
 
 export interface Connection extends ConnectionRow {
+  options: Options;
   /** Every name that it answers to. The first is the one that is shown. */
   realms: [string, ...string[]];
 }
@@ -18,7 +38,8 @@ export interface Connection extends ConnectionRow {
 export async function databaseConnection(queries: Queries): Promise<Connection> {
   const row = await queries.connection.findUniqueOrThrow({ where: { name: DEFAULT_CONNECTION } });
   const { default_directory: alias } = await findTenantSettings(queries);
-  return { ...row, realms: alias && alias !== row.name ? [alias, row.name] : [row.name] };
+  const options = { ...DEFAULT_OPTIONS, ...(row.options as Partial<Options>) };
+  return { ...row, options, realms: alias && alias !== row.name ? [alias, row.name] : [row.name] };
 }
 
 export async function getConnection(queries: Queries, id: string): Promise<Connection> {
@@ -50,9 +71,12 @@ export async function updateConnection(
   id: string,
   input: z.input<typeof connectionSchema>,
 ): Promise<void> {
-  const data = validate(connectionSchema, input);
+  const given = validate(connectionSchema, input);
   const before = await getConnection(change.tx, id);
+  const data = { ...given, options: { ...before.options, ...given.options } };
   if (!alters(before, data)) return;
+  if (before.options.disable_signup && !data.options.disable_signup)
+    requireSender(change.reach, 'email', ['options', 'disable_signup'], 'sign-up');
   await change.tx.connection.update({ where: { id }, data });
   change.record('connection', before.realms[0], { before, after: { ...before, ...data } });
 }

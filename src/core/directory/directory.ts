@@ -2,6 +2,7 @@ import pLimit from 'p-limit';
 import type { Database } from '../../platform/database/connect.ts';
 import { exclusively } from '../../platform/database/locks.ts';
 import { Overloaded } from '../../platform/errors.ts';
+import type { Reach } from '../../platform/messages/senders.ts';
 import type { Vault } from '../../platform/vault.ts';
 import { recordEvents } from '../audit/audit.ts';
 import type { Catalog } from './catalog.ts';
@@ -27,6 +28,7 @@ export class Directory {
     private readonly db: Database,
     private readonly vault: Vault,
     private readonly catalog: Catalog,
+    private readonly reach: Reach,
   ) {}
 
   /** All of `work` is committed or none of it. Changes run one at a time, so each may read and then write. */
@@ -38,7 +40,7 @@ export class Directory {
           this.catalog.forget();
           await actor.confirm();
         }
-        const change = new Change(tx, this.vault, actor);
+        const change = new Change(tx, this.vault, actor, this.reach);
         const outcome = await work(change);
         await recordEvents(tx, change.events);
         return outcome;

@@ -63,6 +63,8 @@ export const username = text(128)
   .max(128)
   .regex(/^[^@\p{Cc}]+$/u, 'must be 1 to 128 characters without an @');
 
+export const phoneNumber = z.string().regex(/^\+\d{4,15}$/, 'must be in E.164 form, such as "+15555550100"');
+
 export const optionalWebUrl = z.union([webUrl, z.literal('')], 'must be an http or https URL');
 
 export function isStorableJson(value: unknown, depth: number): boolean {

@@ -27,6 +27,11 @@ const ACTIONS_BY_THING = {
   signing_keys: ['create', 'read', 'update'],
   explanations: ['read'],
   password_hashes: ['read'],
+  user_tickets: ['create'],
+  authentication_methods: ['create', 'read', 'delete'],
+  guardian_enrollments: ['delete'],
+  guardian_factors: ['read', 'update'],
+  mfa_policies: ['read', 'update'],
 } as const;
 
 type Things = typeof ACTIONS_BY_THING;

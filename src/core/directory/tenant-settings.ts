@@ -3,10 +3,23 @@ import type { Queries } from '../../platform/database/connect.ts';
 import type { Change } from './change.ts';
 import { alters } from './difference.ts';
 import { validate } from './faults.ts';
+import { requireSender } from './features.ts';
 import * as field from './fields.ts';
 
 /** What Auth0 calls its own store of users, and so what apps send as `realm`. */
 export const DEFAULT_CONNECTION = 'Username-Password-Authentication';
+
+export const MFA_POLICIES = ['never', 'when_enrolled', 'always'] as const;
+export const FACTOR_TYPES = ['otp', 'passkey', 'phone', 'email'] as const;
+
+function choices<const Values extends readonly string[]>(
+  values: Values,
+): z.ZodArray<z.ZodEnum<z.util.ToEnum<Values[number]>>> {
+  return z
+    .array(z.enum(values))
+    .max(20)
+    .overwrite((chosen) => [...new Set(chosen)]);
+}
 
 export const tenantSettingsSchema = z
   .object({
@@ -23,13 +36,22 @@ export const tenantSettingsSchema = z
       .int()
       .max(3650)
       .refine((days) => days === 0 || days >= 7, 'must be 0, for never, or at least 7'),
+    mfa_policy: z.enum(MFA_POLICIES),
+    mfa_factors: choices([...FACTOR_TYPES, 'recovery-code']),
+    mfa_remember_browser_days: z.int().min(0).max(365),
+    passwordless: choices(['passkey', 'email', 'sms']),
+    phone_message_types: choices(['sms', 'voice']),
+    phone_allowed_countries: z
+      .array(z.string().regex(/^[A-Z]{2}$/, 'must be a country code such as US or DE'))
+      .max(300),
+    phone_daily_limit: z.int().min(0).max(10_000_000),
   })
   .partial();
 
 export type TenantSettings = Required<z.output<typeof tenantSettingsSchema>>;
 
 export function findTenantSettings(queries: Queries): Promise<TenantSettings> {
-  return queries.tenantSettings.findUniqueOrThrow({ where: { id: 1 }, omit: { id: true } });
+  return queries.tenantSettings.findUniqueOrThrow({ where: { id: 1 }, omit: { id: true } }) as Promise<TenantSettings>;
 }
 
 /** Updates the given settings. */
@@ -37,6 +59,10 @@ export async function putTenantSettings(change: Change, input: z.input<typeof te
   const data = validate(tenantSettingsSchema, input);
   const before = await findTenantSettings(change.tx);
   if (!alters(before, data)) return;
+  for (const list of ['mfa_factors', 'passwordless'] as const) {
+    for (const added of new Set<string>(data[list]).difference(new Set(before[list])))
+      requireSender(change.reach, added, [list]);
+  }
   await change.tx.tenantSettings.update({ where: { id: 1 }, data });
   change.record('tenant settings', '', { before, after: { ...before, ...data } });
 }

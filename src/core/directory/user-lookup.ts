@@ -13,11 +13,17 @@ export async function findUser(queries: Queries, user_id: string): Promise<User 
   const row = await queries.user.findUnique({
     where: { user_id },
     omit: WITHOUT_PASSWORD,
-    include: { permissions: HELD, roles: { select: { role: { select: { name: true, permissions: HELD } } } } },
+    include: {
+      permissions: HELD,
+      roles: { select: { role: { select: { name: true, permissions: HELD } } } },
+      factors: { select: { id: true }, take: 1 },
+    },
   });
   if (!row) return undefined;
+  const { factors, ...profile } = row;
   return {
-    ...row,
+    ...profile,
+    hasFactor: factors.length > 0,
     permissions: row.permissions.map(({ permission }) => permission),
     roles: row.roles.map(({ role }) => ({
       ...role,
@@ -41,6 +47,15 @@ export async function getProfile(queries: Queries, user_id: string): Promise<Pro
   const profile = await queries.user.findUnique({ where: { user_id }, omit: WITHOUT_PASSWORD });
   if (!profile) throw new NotFound('user', user_id);
   return profile;
+}
+
+/** @param email Already normalised. */
+export async function findProfileByEmail(queries: Queries, email: string): Promise<Profile | undefined> {
+  return (await queries.user.findUnique({ where: { email }, omit: WITHOUT_PASSWORD })) ?? undefined;
+}
+
+export async function hasPassword(queries: Queries, user_id: string): Promise<boolean> {
+  return (await queries.user.count({ where: { user_id, password_hash: { not: null } } })) > 0;
 }
 
 /** For where people name a user, which they may do by id, address or username. */

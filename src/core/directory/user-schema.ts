@@ -23,7 +23,7 @@ const removable = {
   family_name: field.text(300),
   nickname: field.text(300),
   picture: field.webUrl,
-  phone_number: z.string().regex(/^\+\d{4,15}$/, 'must be in E.164 form, such as "+15555550100"'),
+  phone_number: field.phoneNumber,
 };
 
 const lasting = {
@@ -68,9 +68,18 @@ export type Profile = Omit<UserRow, 'password_hash' | 'password_from_file'>;
 export interface User extends Profile {
   roles: { name: string; permissions: HeldPermission[] }[];
   permissions: HeldPermission[];
+  hasFactor: boolean;
 }
 
 /** What the user types to sign in, and so knows the account by. */
-export function loginName({ email, username, user_id }: Pick<Profile, 'email' | 'username' | 'user_id'>): string {
-  return email ?? username ?? user_id;
+export function loginName(user: Pick<Profile, 'email' | 'username' | 'user_id'> & Partial<Profile>): string {
+  return user.email ?? user.username ?? user.phone_number ?? user.user_id;
+}
+
+/** The id of a user who signed up with a phone number, and so needs no other name. */
+export const PHONE_USER_PREFIX = 'sms|';
+
+/** Whether the account may belong to a stranger who signed up with somebody else's address. */
+export function isUnclaimed({ unclaimed, email_verified }: Pick<Profile, 'unclaimed' | 'email_verified'>): boolean {
+  return unclaimed && !email_verified;
 }

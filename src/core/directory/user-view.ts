@@ -25,12 +25,14 @@ export function viewUser(profile: Profile, { realms: [connection] }: Connection)
   const bar = user_id.indexOf('|');
   // An imported user keeps the id that a social login had elsewhere.
   const provider = bar === -1 ? 'auth0' : user_id.slice(0, bar);
-  const isSocial = provider !== 'auth0';
+  const isSocial = provider !== 'auth0' && provider !== 'sms';
   return {
     user_id,
     ...Object.fromEntries(settings),
     ...displayNames(profile),
-    identities: [{ connection: isSocial ? provider : connection, provider, user_id: user_id.slice(bar + 1), isSocial }],
+    identities: [
+      { connection: provider === 'auth0' ? connection : provider, provider, user_id: user_id.slice(bar + 1), isSocial },
+    ],
     created_at: created_at.toISOString(),
     updated_at: updated_at.toISOString(),
     last_login: last_login?.toISOString(),

@@ -13,9 +13,11 @@ import { type Adjustment, adjust, moved } from './holdings.ts';
 import { findPermissions, type PermissionReferences, permissionIds, permissionLabel } from './permission-references.ts';
 import { requireRoles } from './roles.ts';
 import {
+  isUnclaimed,
   loginName,
   MAX_ROLES,
   newUserSchema,
+  PHONE_USER_PREFIX,
   type ProfileChanges,
   profileChangesSchema,
   type UserInput,
@@ -69,7 +71,9 @@ export async function putUser(
     throw new InvalidInput(['email'], `this address belongs to the user ${byEmail.row.user_id}`);
   }
   const user_id = byEmail?.row.user_id ?? givenId ?? `auth0|${randomId()}`;
-  const existing = byEmail ?? (await findStored(change, { user_id }));
+  // What the file gives to an address must not go to a stranger who signed up with it.
+  const wasUnclaimed = byEmail && (await claimAccount(change, byEmail.row));
+  const existing = byEmail && !wasUnclaimed ? byEmail : await findStored(change, { user_id });
 
   const roles = roleNames && (await requireRoles(tx, 'name', roleNames));
   if (roles && !roles.some((role) => role.is_system) && (await isLastAdministrator(tx, user_id))) {
@@ -100,6 +104,17 @@ export async function putUser(
     permissions: permissions && (await permissionIds(tx, permissions)),
   });
   return user_id;
+}
+
+/** Shuts out whoever made an unclaimed account, now that its address's owner has come. False if it was not unclaimed. */
+export async function claimAccount(change: Change, user: Omit<UserRow, keyof NewPassword>): Promise<boolean> {
+  if (!isUnclaimed(user)) return false;
+  const { user_id } = user;
+  await change.tx.user.update({ where: { user_id }, data: { unclaimed: false, password_hash: null } });
+  await signOutEverywhere(change.tx, user_id);
+  const user_name = loginName(user);
+  change.recordAction(`Dropped the password of the unconfirmed sign-up of ${user_name}`, { user_id, user_name });
+  return true;
 }
 
 export async function createUser(
@@ -174,12 +189,20 @@ async function save(change: Change, user_id: string, existing: Stored | undefine
   const fields = {
     ...(moves('email') && { email_verified: false }),
     ...(moves('phone_number') && { phone_verified: false }),
+    ...(given.email_verified && { unclaimed: false }),
     ...given,
   };
   const sameHoldings = sameMembers(held.roles, roles) && sameMembers(held.permissions, permissions);
   if (existing && sameHoldings && !alters(existing.row, fields)) return;
 
-  await checkLoginNames(change, { email: null, username: null, ...existing?.row, ...fields, user_id });
+  await checkLoginNames(change, {
+    email: null,
+    username: null,
+    phone_number: null,
+    ...existing?.row,
+    ...fields,
+    user_id,
+  });
   if (roles.length > MAX_ROLES) throw new InvalidInput(['roles'], `a user can have at most ${MAX_ROLES}`);
   if (permissions.length > MAX_PERMISSIONS)
     throw new InvalidInput(['permissions'], `a user can have at most ${MAX_PERMISSIONS}`);
@@ -211,9 +234,11 @@ async function save(change: Change, user_id: string, existing: Stored | undefine
 
 async function checkLoginNames(
   { tx }: Change,
-  { user_id, email, username }: Pick<UserRow, 'user_id' | 'email' | 'username'>,
+  { user_id, email, username, phone_number }: Pick<UserRow, 'user_id' | 'email' | 'username' | 'phone_number'>,
 ): Promise<void> {
-  if (!email && !username) throw new InvalidInput(['email'], 'is required, unless the user has a username');
+  const goesByPhone = phone_number && user_id.startsWith(PHONE_USER_PREFIX);
+  if (!email && !username && !goesByPhone)
+    throw new InvalidInput(['email'], 'is required, unless the user has a username');
   const isTaken = async (name: { email: string } | { username: string }): Promise<boolean> =>
     (await tx.user.count({ where: { ...name, user_id: { not: user_id } } })) > 0;
   // Apps written for Auth0 match on these words.

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { epochSeconds } from '../../platform/time.ts';
 import { withDefaultScope } from '../access/consent.ts';
 import { type AccessRequest, decideAccess, type Subject } from '../access/decide.ts';
+import { asksForStepUp } from '../access/step-up.ts';
 import { shapeAccessToken } from '../access/token-claims.ts';
 import type { Api } from '../directory/api-schema.ts';
 import { grantObstacle, usableGrantTypes } from '../directory/client-rules.ts';
@@ -35,7 +36,7 @@ export const accessExplanation = z.strictObject({
   token: z
     .strictObject({ header: z.looseObject({}), claims: z.looseObject({}) })
     .optional()
-    .describe('Not signed, and without its ids'),
+    .describe('Not signed, and without its ids or what it says of the login'),
 });
 
 export type AccessExplanation = z.output<typeof accessExplanation>;
@@ -63,6 +64,10 @@ export async function explainAccess(
   const subject = question.user
     ? await userSubject(services, client, question.user, refusals)
     : await machineSubject(services, client, api, refusals);
+  if ('user' in subject && (await services.signIn.owesSecondFactor(client, { ...subject, authentication: undefined })))
+    notes.push(
+      `Under the mfa_policy the user must first ${subject.user.hasFactor ? 'pass' : 'enrol'} a second factor.`,
+    );
   const asked = question.scope?.split(/\s+/).filter(Boolean) ?? [];
   const inBrowser = 'user' in subject && BROWSER_GRANTS.some((grant) => !grantObstacle(client, grant));
   const scopes = asked.length === 0 && api ? 'all' : inBrowser ? withDefaultScope(asked, api) : asked;
@@ -77,6 +82,10 @@ export async function explainAccess(
     rolesWith: api && (await rolesByPermission(services, api)),
   };
   const decision = decideAccess(request);
+  if ('user' in subject && asksForStepUp(client, subject.user, { api, scopes: asked }))
+    notes.push(
+      'A login that asks for this is shown the second-factor page, and then gets the scopes marked require_mfa too.',
+    );
   if (api && decision.refusal) {
     const { cause, scopes: beyond } = decision.refusal;
     refusals.push(

@@ -1,10 +1,10 @@
-import type { Database } from '../../platform/database/connect.ts';
+import type { Queries } from '../../platform/database/connect.ts';
 import type { Vault } from '../../platform/vault.ts';
 
 /** Short-lived records of one kind, each found by a secret of which only a hash is stored. */
 export class Artifacts<State extends object> {
   constructor(
-    private readonly db: Database,
+    private readonly db: Queries,
     private readonly vault: Vault,
     private readonly kind: string,
   ) {}
@@ -31,6 +31,22 @@ export class Artifacts<State extends object> {
   async spend(secret: string): Promise<boolean> {
     const where = { hash: this.#hash(secret), spent_at: null };
     return (await this.db.artifact.updateMany({ where, data: { spent_at: new Date() } })).count === 1;
+  }
+
+  /** Deletes and returns a record that `accepts` likes, for exactly one caller. One that has replaced it meanwhile stays. */
+  async take(secret: string, accepts: (state: State) => boolean = () => true): Promise<State | undefined> {
+    const hash = this.#hash(secret);
+    const row = await this.db.artifact.findUnique({ where: { hash, expires_at: { gt: new Date() } } });
+    const state = row && this.vault.open<State>(hash, row.sealed);
+    if (!state || !accepts(state)) return undefined;
+    return (await this.db.artifact.deleteMany({ where: { hash, sealed: row.sealed } })).count === 1 ? state : undefined;
+  }
+
+  /** For a secret that was not stored when it was issued. True for the first caller alone. */
+  async useOnce(secret: string, expires_at: Date): Promise<boolean> {
+    const hash = this.#hash(secret);
+    const data = { hash, kind: this.kind, sealed: this.vault.seal(hash, {}), spent_at: new Date(), expires_at };
+    return (await this.db.artifact.createMany({ data, skipDuplicates: true })).count === 1;
   }
 
   async delete(secret: string): Promise<void> {

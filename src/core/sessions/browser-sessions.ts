@@ -4,6 +4,7 @@ import { ignoreMissingParent } from '../../platform/database/failures.ts';
 import { addSeconds, DAY, epochSeconds, HOUR } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
 import { type Origin, recordEvents } from '../audit/audit.ts';
+import type { Authentication } from '../signin/authentication.ts';
 import type { LogoutNotices } from './logout-notices.ts';
 import { signOutSession } from './sign-out.ts';
 
@@ -18,8 +19,21 @@ export function remainingLifetime(loggedInAt: number | undefined): number {
   return loggedInAt ? loggedInAt + ABSOLUTE_LIFETIME - epochSeconds() : ANONYMOUS_LIFETIME;
 }
 
+/** What a session's sealed state says of its login. */
+export interface SessionLogin {
+  accountId?: string;
+  signOuts?: number;
+  loginTs?: number;
+  authentication?: Authentication;
+}
+
+/** A session from before second factors has only the time of its password. */
+export function sessionAuthentication({ authentication, loginTs = 0 }: SessionLogin): Authentication {
+  return authentication ?? { methods: ['pwd'], loggedInAt: loginTs };
+}
+
 export function loginTimeOf(vault: Vault, { sealed }: { sealed: string }): Date {
-  return new Date((vault.open<{ loginTs?: number }>(PURPOSE, sealed).loginTs ?? 0) * 1000);
+  return new Date(sessionAuthentication(vault.open<SessionLogin>(PURPOSE, sealed)).loggedInAt * 1000);
 }
 
 export interface BrowserSession {

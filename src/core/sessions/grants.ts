@@ -5,6 +5,7 @@ import { randomId } from '../../platform/random.ts';
 import { addSeconds, DAY, MINUTE } from '../../platform/time.ts';
 import type { Api } from '../directory/api-schema.ts';
 import type { User } from '../directory/user-schema.ts';
+import type { Authentication } from '../signin/authentication.ts';
 
 export type { Grant };
 
@@ -15,10 +16,16 @@ export const OPAQUE_TOKEN_LIFETIME = DAY;
 export interface NewGrant {
   clientId: string;
   user: User;
+  authentication: Authentication;
   api: Api | undefined;
   /** The most that its tokens may ever carry. What each does carry is decided when it is issued. */
   scopes: string[];
   sessionId?: string;
+}
+
+/** A grant from before second factors rests on a password, and does not say when it was typed. */
+export function authenticationOf(grant: Grant): Authentication | undefined {
+  return (grant.authentication as Authentication | null) ?? undefined;
 }
 
 /** Every login opens a grant of its own, so that revoking one family of tokens touches no other. */
@@ -29,7 +36,7 @@ export class Grants {
    * It lasts as long as its first access token, unless a refresh token extends it.
    * Undefined if its user or its client has just been deleted.
    */
-  open({ clientId, user, api, scopes, sessionId }: NewGrant): Promise<Grant | undefined> {
+  open({ clientId, user, authentication, api, scopes, sessionId }: NewGrant): Promise<Grant | undefined> {
     return this.db.grant
       .create({
         data: {
@@ -39,6 +46,7 @@ export class Grants {
           sign_outs: user.sign_outs,
           audience: api?.identifier ?? null,
           scopes,
+          authentication: { ...authentication },
           session_id: sessionId ?? null,
           created_at: new Date(),
           expires_at: addSeconds(2 * CODE_LIFETIME + (api?.token_lifetime ?? OPAQUE_TOKEN_LIFETIME)),

@@ -26,6 +26,8 @@ export const accessClaims = z.looseObject({
   gid: id.optional(),
   /** The client's secret_generation; only for a machine at the Management API. */
   sgen: z.int().optional(),
+  acr: z.string().optional(),
+  auth_time: z.number().optional(),
   permissions: z.array(z.string()).optional(),
   roles: z.array(z.string()).optional(),
   scp: z.array(z.string()).optional(),

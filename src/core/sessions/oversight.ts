@@ -1,4 +1,4 @@
-// What an administrator sees of users' sessions and refresh tokens, and how they are ended.
+// What administrators, and users themselves, see of users' sessions and refresh tokens, and how they are ended.
 import type { Queries } from '../../platform/database/connect.ts';
 import type { Prisma, Session } from '../../platform/database/generated/client.ts';
 import type { Change } from '../directory/change.ts';
@@ -12,13 +12,26 @@ export type { Session };
 
 const FIRST = { skip: 0, take: 1 };
 
-export function listSessions(queries: Queries, which: { user_id: string } | { id: string }): Listing<Session> {
-  const where: Prisma.SessionWhereInput = {
+const MAX_SHOWN_TO_USER = 100;
+
+type WhichSessions = Partial<Pick<Session, 'id' | 'user_id'>>;
+
+function liveSessions(which: WhichSessions): Prisma.SessionWhereInput {
+  return {
     user_id: { not: null },
     ...which,
     ended_at: null,
     expires_at: { gt: new Date() },
   };
+}
+
+export function recentSessions(queries: Queries, user_id: string): Promise<Session[]> {
+  const orderBy = { updated_at: { sort: 'desc', nulls: 'last' } } as const;
+  return queries.session.findMany({ where: liveSessions({ user_id }), orderBy, take: MAX_SHOWN_TO_USER });
+}
+
+export function listSessions(queries: Queries, which: WhichSessions): Listing<Session> {
+  const where = liveSessions(which);
   return {
     rows: (window) => queries.session.findMany(orderedBy('id', where, window)),
     count: () => queries.session.count({ where }),
@@ -78,6 +91,12 @@ export async function endSession(change: Change, id: string, refreshTokens: 'kep
     user_id,
     refreshTokens === 'kept' ? 'Ended a session' : 'Ended a session, with its refresh tokens,',
   );
+}
+
+/** With its refresh tokens, since a user who signs a device out has usually lost it. Another user's is left alone. */
+export async function endOwnSession(change: Change, user_id: string, id: string): Promise<void> {
+  if ((await change.tx.session.count({ where: liveSessions({ id, user_id }) })) > 0)
+    await endSession(change, id, 'revoked');
 }
 
 export async function endSessionsOf(change: Change, user_id: string): Promise<void> {

@@ -1,30 +1,57 @@
 import { plainAddress } from '../../platform/addresses.ts';
 import type { Database } from '../../platform/database/connect.ts';
-import { type AuditEvent, recordEvents } from '../audit/audit.ts';
+import { epochSeconds } from '../../platform/time.ts';
+import { type AuditEvent, type Origin, recordEvents } from '../audit/audit.ts';
 import type { EventBatch } from '../audit/event-batch.ts';
+import type { Catalog } from '../directory/catalog.ts';
 import type { Client } from '../directory/client-schema.ts';
 import { normaliseEmail } from '../directory/fields.ts';
 import { findUser } from '../directory/user-lookup.ts';
 import { loginName, type User } from '../directory/user-schema.ts';
+import { type Authentication, isSteppedUp, type Login } from './authentication.ts';
 import type { PasswordAttempt, PasswordFactor } from './password-factor.ts';
 
 export type Refusal = { refused: 'wrong_credentials' | 'blocked' } | { refused: 'throttled'; retryAfter: number };
 export type Admission = { user: User } | Refusal;
-/** `methods` are RFC 8176 values, for the `amr` claim. */
-export type SignInOutcome = { user: User; methods: string[] } | Refusal;
+export type SignInOutcome = Login | Refusal;
 
-/** The one way in: a first factor, then the account's state. Nothing else may turn a user id into a token. */
+/** A first factor that has been checked. */
+export interface Proof {
+  userId: string;
+  /** The user's count when the factor was read. */
+  signOuts: number;
+  /** With `mfa` if the one step was two factors, as a passkey is. */
+  methods: string[];
+}
+
+const FIRST_FACTORS = new Map([
+  ['pwd', 'a password'],
+  ['email', 'a code or link sent by e-mail'],
+  ['sms', 'a code sent by SMS'],
+]);
+
+const about = (client: Client, origin: Origin): Partial<AuditEvent> => ({
+  client_id: client.client_id,
+  client_name: client.name,
+  ip: origin.ip,
+  user_agent: origin.user_agent,
+});
+
+/**
+ * The one way in: a first factor, then the account's state, then a second factor if one is owed.
+ * Nothing else may turn a user id into a token.
+ */
 export class SignInPipeline {
   constructor(
     private readonly db: Database,
+    private readonly catalog: Catalog,
     private readonly passwordFactor: PasswordFactor,
     private readonly events: EventBatch,
   ) {}
 
   async withPassword(client: Client, attempt: PasswordAttempt): Promise<SignInOutcome> {
     const checked = await this.passwordFactor.check(attempt);
-    const { ip, user_agent } = attempt;
-    const request = { client_id: client.client_id, client_name: client.name, ip, user_agent };
+    const request = about(client, attempt);
     // A name that is nobody's is not logged, since people type passwords into the wrong box.
     const who = checked.userId && { user_id: checked.userId, user_name: normaliseEmail(attempt.email) };
     if (checked.result === 'throttled') {
@@ -34,24 +61,66 @@ export class SignInPipeline {
       return { refused: 'throttled', retryAfter: checked.retryAfter };
     }
 
-    const record = (type: AuditEvent['type'], description: string, more = {}): Promise<void> =>
-      recordEvents(this.db, [{ type, description, ...request, ...who, ...more }]);
+    const record = (type: AuditEvent['type'], description: string): Promise<void> =>
+      recordEvents(this.db, [{ type, description, ...request, ...who }]);
     if (checked.result === 'wrong') {
       await (checked.userId ? record('wrongPassword', 'Wrong password') : record('unknownUser', 'Unknown user'));
       return { refused: 'wrong_credentials' };
     }
 
-    const admission = await this.admit(checked.userId, checked.signOuts);
+    return this.withProof(client, { ...checked, methods: ['pwd'] }, attempt);
+  }
+
+  /** Where every first factor goes on. */
+  async withProof(client: Client, { userId, signOuts, methods }: Proof, origin: Origin): Promise<SignInOutcome> {
+    const admission = await this.admit(userId, signOuts);
     if ('refused' in admission) {
-      await record(
-        'failedLogin',
-        admission.refused === 'blocked' ? 'The user is blocked' : 'The account changed during the login',
-      );
+      const description =
+        admission.refused === 'blocked' ? 'The user is blocked' : 'The account changed during the login';
+      const user = await findUser(this.db, userId);
+      const who = { user_id: userId, user_name: user && loginName(user) };
+      await recordEvents(this.db, [{ type: 'failedLogin', description, ...about(client, origin), ...who }]);
       return admission;
     }
-    await record('login', 'Logged in with a password', { user_name: loginName(admission.user) });
-    await this.#countLogin(checked.userId, ip);
-    return { ...admission, methods: ['pwd'] };
+    const now = epochSeconds();
+    return {
+      ...admission,
+      authentication: { methods, loggedInAt: now, ...(methods.includes('mfa') && { secondFactorAt: now }) },
+    };
+  }
+
+  /**
+   * The one rule on second factors, for the pages, for sessions and for every grant.
+   * @param authentication Absent for a login from before there were any.
+   * @param stepUp Whether the request calls for a recent one, whatever the policy.
+   */
+  async owesSecondFactor(
+    client: Client,
+    { user, authentication }: { user: User; authentication: Authentication | undefined },
+    stepUp = false,
+  ): Promise<boolean> {
+    if (stepUp) return !isSteppedUp(authentication);
+    if (authentication?.secondFactorAt || authentication?.remembered) return false;
+    const policy =
+      client.mfa_policy === 'inherit' ? (await this.catalog.tenantSettings()).mfa_policy : client.mfa_policy;
+    return policy === 'always' || (policy === 'when_enrolled' && user.hasFactor);
+  }
+
+  /** Logs that a first factor was right, and that it was not enough. */
+  async noteSecondFactorOwed(client: Client, { user }: Login, origin: Origin): Promise<void> {
+    const who = { user_id: user.user_id, user_name: loginName(user) };
+    await recordEvents(this.db, [
+      { type: 'secondFactorAsked', description: 'Asked for a second factor', ...about(client, origin), ...who },
+    ]);
+  }
+
+  /** Logs and counts a login that owes nothing more. */
+  async complete(client: Client, { user, authentication: { methods } }: Login, origin: Origin): Promise<void> {
+    const first = FIRST_FACTORS.get(methods[0] ?? '');
+    const description = `Logged in with ${first ?? 'a passkey'}${first && methods.includes('mfa') ? ' and a second factor' : ''}`;
+    const who = { user_id: user.user_id, user_name: loginName(user) };
+    await recordEvents(this.db, [{ type: 'login', description, ...about(client, origin), ...who }]);
+    await this.#countLogin(user.user_id, origin.ip ?? '');
   }
 
   /**

@@ -59,6 +59,25 @@ export class Throttle {
     return taken === 1;
   }
 
+  /** Takes one attempt from each bucket or from none. If from none, answers with the seconds to wait. */
+  async takeAll(buckets: Bucket[]): Promise<number | undefined> {
+    for (const [index, bucket] of buckets.entries()) {
+      if (await this.take(bucket)) continue;
+      await Promise.all(buckets.slice(0, index).map((taken) => this.giveBack(taken)));
+      return (await this.longestWait([bucket]))?.seconds ?? 1;
+    }
+    return undefined;
+  }
+
+  /** Counts a use against a quota that lasts until `ends`. False if none is left. With no `uses`, it only looks. */
+  async useQuota(name: string, limit: number, ends: Date, uses: 0 | 1): Promise<boolean> {
+    if (limit === 0) return false;
+    const counted = await this.db.$executeRaw`
+      INSERT INTO throttles AS t (key, used, expires_at) VALUES (${this.#key({ name })}, ${uses}, ${ends})
+      ON CONFLICT (key) DO UPDATE SET used = t.used + EXCLUDED.used WHERE t.used < ${limit}`;
+    return counted === 1;
+  }
+
   async giveBack(bucket: Bucket): Promise<void> {
     await this.db.$executeRaw`
       UPDATE throttles SET expires_at = expires_at - make_interval(secs => ${bucket.refill}) WHERE key = ${this.#key(bucket)}`;
@@ -72,7 +91,7 @@ export class Throttle {
     return this.vault.hash('throttled subject', subject);
   }
 
-  #key({ name }: Bucket): string {
+  #key({ name }: Pick<Bucket, 'name'>): string {
     return this.vault.hash('throttle', name);
   }
 }

@@ -1,5 +1,6 @@
 import type { Change } from '../directory/change.ts';
 import { loginName, type Profile } from '../directory/user-schema.ts';
+import { codeSubject } from './code-attempts.ts';
 import { ACCOUNT_BUCKET } from './password-factor.ts';
 import type { Throttle } from './throttle.ts';
 
@@ -15,8 +16,16 @@ export async function findUserBlocks(throttle: Throttle, user: Names): Promise<{
   return (await Promise.all(blocks)).flat();
 }
 
-export async function clearUserBlocks(change: Change, throttle: Throttle, user: Names): Promise<void> {
+export async function forgivePasswords(change: Change, throttle: Throttle, user: Names): Promise<void> {
   for (const name of namesOf(user)) await throttle.forgive(change.tx, name);
+}
+
+/** Gives back the attempts at passwords and at codes. */
+export async function clearUserBlocks(change: Change, throttle: Throttle, user: Profile): Promise<void> {
+  await forgivePasswords(change, throttle, user);
+  for (const owner of [user.user_id, user.email, user.phone_number]) {
+    if (owner) await throttle.forgive(change.tx, codeSubject(owner));
+  }
   const user_name = loginName(user);
   change.recordAction(`Cleared the failed attempts of the user ${user_name}`, { user_id: user.user_id, user_name });
 }

@@ -7,11 +7,13 @@ import { putClientGrant } from '../directory/client-grants.ts';
 import { putClient, type SavedClient } from '../directory/clients.ts';
 import { databaseConnection, updateConnection } from '../directory/connections.ts';
 import { InvalidInput } from '../directory/faults.ts';
+import { NoSender } from '../directory/features.ts';
 import { putRole } from '../directory/roles.ts';
 import { putTenantSettings } from '../directory/tenant-settings.ts';
 import { findCredentials } from '../directory/user-lookup.ts';
 import { type NewPassword, putUser } from '../directory/users.ts';
 import type { Passwords } from '../signin/passwords.ts';
+import { applyGuardian } from './guardian-sections.ts';
 import { PRUNERS } from './prune.ts';
 import type { TenantFile } from './tenant-file.ts';
 import type { Tenant } from './tenant-schema.ts';
@@ -47,7 +49,7 @@ export interface Applied {
   webhooks: SavedWebhook[];
 }
 
-type Section = Exclude<keyof Tenant, 'tenant'>;
+type Section = Exclude<keyof Tenant, 'tenant' | 'guardianPolicies' | 'guardianPhoneFactorMessageTypes'>;
 
 /**
  * Creates or updates everything that the file lists.
@@ -60,17 +62,21 @@ export async function applyTenant(
   passwords: ChangedPasswords,
   { prunes = false } = {},
 ): Promise<Applied> {
+  /** Points a fault at its line of the file. */
+  function at<Result>(path: PropertyKey[], work: Promise<Result>): Promise<Result> {
+    return work.catch((error: unknown) => {
+      if (!(error instanceof InvalidInput)) throw error;
+      throw file.failure([{ path: [...path, ...error.path], message: error.message }]);
+    });
+  }
+
   async function each<Name extends Section, Saved>(
     section: Name,
     put: (entry: Tenant[Name][number]) => Promise<Saved>,
   ): Promise<Saved[]> {
     const saved: Saved[] = [];
     for (const [index, entry] of file.tenant[section].entries()) {
-      const outcome = await put(entry).catch((error: unknown) => {
-        if (!(error instanceof InvalidInput)) throw error;
-        throw file.failure([{ path: [section, index, ...error.path], message: error.message }]);
-      });
-      saved.push(outcome);
+      saved.push(await at([section, index], put(entry)));
     }
     return saved;
   }
@@ -83,7 +89,8 @@ export async function applyTenant(
       );
   }
 
-  await putTenantSettings(change, file.tenant.tenant);
+  await applyGuardian(change, file.tenant);
+  await at(['tenant'], putTenantSettings(change, file.tenant.tenant));
   await each('databases', (database) => applyDatabase(change, database));
   const apis = await each('resourceServers', (api) => putApi(change, api));
   await keepOnly(
@@ -109,11 +116,18 @@ export async function applyTenant(
 
 async function applyDatabase(change: Change, { name, ...settings }: Tenant['databases'][number]): Promise<void> {
   const { id, realms } = await databaseConnection(change.tx);
-  if (realms.includes(name)) await updateConnection(change, id, settings);
-  else
+  if (!realms.includes(name)) {
     change.notes.push(
       `the database "${name}" is skipped: there is one store of users, which tenant.default_directory can name`,
     );
+    return;
+  }
+  await updateConnection(change, id, settings).catch((error: unknown) => {
+    // Not fatal, since an export from Auth0 has sign-up on and an earlier release started with it.
+    if (!(error instanceof NoSender)) throw error;
+    change.notes.push(`sign-up stays off: ${error.message}`);
+    return updateConnection(change, id, { ...settings, options: { ...settings.options, disable_signup: true } });
+  });
 }
 
 /** A name means the file's own client, even if some other client has taken it for an id. */

@@ -15,13 +15,13 @@ import { findTenantSettings } from '../directory/tenant-settings.ts';
 
 /** What a tenant file would have to say to make this tenant, short of its secrets and its users. */
 export async function exportTenant(queries: Queries, vault: Vault): Promise<object> {
-  const { name, display_name, metadata } = await databaseConnection(queries);
+  const { name, display_name, metadata, options } = await databaseConnection(queries);
   const grants = await Array.fromAsync(everyRow(listClientGrants(queries)));
   // By what they are and not by id, so that two tenants' exports can be compared.
   const order = ({ client_id, audience }: (typeof grants)[number]): string => `${client_id} ${audience}`;
   return {
     tenant: await findTenantSettings(queries),
-    databases: [{ name, display_name, metadata }],
+    databases: [{ name, display_name, metadata, options }],
     resourceServers: await Array.fromAsync(everyRow(listApis(queries, { is_system: false })), apiSettings),
     clients: await Array.fromAsync(everyRow(listClients(queries)), clientSettings),
     clientGrants: grants

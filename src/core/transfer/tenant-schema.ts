@@ -5,6 +5,7 @@ import { clientGrantSchema } from '../directory/client-grants.ts';
 import { clientSchema } from '../directory/client-schema.ts';
 import { connectionSchema } from '../directory/connections.ts';
 import * as field from '../directory/fields.ts';
+import { guardianFactor, guardianPolicies } from '../directory/guardian.ts';
 import { roleSchema } from '../directory/roles.ts';
 import { tenantSettingsSchema } from '../directory/tenant-settings.ts';
 import { userSchema } from '../directory/user-schema.ts';
@@ -46,6 +47,11 @@ export const tenantSchema = z.object(
       .array(connectionSchema.extend({ name: field.name }))
       .max(100)
       .default([]),
+    guardianFactors: z.array(guardianFactor).max(100).default([]),
+    guardianPolicies: z.object({ policies: guardianPolicies.optional() }).default({}),
+    guardianPhoneFactorMessageTypes: z
+      .object({ message_types: tenantSettingsSchema.shape.phone_message_types })
+      .default({}),
     users: section(userSchema, (user) => (user.user_id ? [user.email, user.user_id] : [user.email])),
   },
   'must be a mapping with sections such as clients and resourceServers',
@@ -62,4 +68,7 @@ export const LENIENT_FIELDS = [
   'clients.logo_uri',
   'users.username',
   'databases',
+  'guardianFactors',
+  'guardianPolicies',
+  'guardianPhoneFactorMessageTypes',
 ];

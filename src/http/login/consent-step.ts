@@ -2,12 +2,13 @@ import { describeAccess } from '../../core/access/consent.ts';
 import { loginName } from '../../core/directory/user-schema.ts';
 import { textField } from '../input.ts';
 import { toAudience } from '../oidc/dialect/audience.ts';
+import type { Screen } from '../screens.ts';
 import { restartUrl } from './recovery.ts';
-import type { Step, Visit } from './step.ts';
+import type { Visit } from './step.ts';
 
 const scopesOf = ({ interaction }: Visit): string[] => interaction.prompt.details.scopes as string[];
 
-export const consentStep: Step = {
+export const consentStep: Screen<Visit> = {
   async show(visit) {
     const { services, interaction, client, pages, reply, form } = visit;
     const admission = await services.signIn.admit(interaction.session?.accountId ?? '');

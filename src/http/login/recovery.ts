@@ -3,6 +3,7 @@ import type { Interaction } from 'oidc-provider';
 import type { Client } from '../../core/directory/client-schema.ts';
 import type { Issuer } from '../../platform/issuer.ts';
 import { DAY } from '../../platform/time.ts';
+import { setCookie } from '../cookies.ts';
 import { textField } from '../input.ts';
 import { PATHS } from '../oidc/endpoints.ts';
 import { browserSession } from '../oidc/internals.ts';
@@ -15,7 +16,7 @@ const RESTART_COOKIE = 'keystead_restart';
 // Leaves room for the other headers in the 4 KiB that nginx allows an answer by default.
 const MAX_COOKIE_LENGTH = 2500;
 
-function originalQuery({ params: { resource: _translated, ...params } }: Interaction): string {
+export function originalQuery({ params: { resource: _translated, ...params } }: Interaction): string {
   return new URLSearchParams(params as Record<string, string>).toString();
 }
 
@@ -26,14 +27,7 @@ export function restartUrl(issuer: Issuer, interaction: Interaction): string {
 export function rememberRestart(reply: FastifyReply, issuer: Issuer, interaction: Interaction): void {
   const query = originalQuery(interaction);
   if (encodeURIComponent(query).length > MAX_COOKIE_LENGTH) return;
-  const path = issuer.path(loginPath(interaction.uid));
-  reply.setCookie(RESTART_COOKIE, query, {
-    path,
-    maxAge: DAY,
-    httpOnly: true,
-    sameSite: 'lax',
-    secure: issuer.isSecure,
-  });
+  setCookie(reply, issuer, RESTART_COOKIE, query, { path: loginPath(interaction.uid), maxAge: DAY });
 }
 
 /** Once the app has had its answer, it would refuse the same `state` a second time. */
@@ -76,7 +70,7 @@ export async function showWayOn(
 }
 
 /** Only ever to an address that the client has registered. */
-function appLink(issuer: Issuer, client: Client, hintedOrigin: string | undefined): Link | undefined {
+export function appLink(issuer: Issuer, client: Client, hintedOrigin?: string): Link | undefined {
   const label = `Continue to ${client.name}`;
   if (client.initiate_login_uri) {
     // OpenID Connect Core section 4

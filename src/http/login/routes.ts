@@ -4,19 +4,17 @@ import type { Services } from '../../core/services.ts';
 import { textField } from '../input.ts';
 import type { Providers } from '../oidc/provider.ts';
 import type { Pages } from '../pages.ts';
-import { badRequest } from '../refusal.ts';
+import { checkCsrf, csrfToken, pickScreen, runScreen } from '../screens.ts';
 import { consentStep } from './consent-step.ts';
-import { passwordStep } from './password-step.ts';
+import { askForFirstFactor, FIRST_FACTOR_SCREENS } from './first-factor.ts';
+import { takeHandOff } from './hand-off.ts';
+import { provenBySession, readProgress, saveProgress } from './progress.ts';
 import { forgetRestart, rememberRestart, showWayOn } from './recovery.ts';
-import type { LoginContext, LoginRequest, Step, Visit } from './step.ts';
+import { askForSecondFactor } from './second-factor.ts';
+import type { LoginContext, LoginRequest, Visit } from './step.ts';
 import { loginUrl } from './urls.ts';
 
-const STEPS: Record<string, Step> = { login: passwordStep, consent: consentStep };
-const CSRF_PURPOSE = 'csrf';
-
 export function addLoginRoutes(server: FastifyInstance, services: Services, providers: Providers, pages: Pages): void {
-  const { issuer, vault } = services;
-
   server.route<{ Params: { uid: string } }>({
     method: ['GET', 'POST'],
     url: '/login/:uid',
@@ -24,19 +22,26 @@ export function addLoginRoutes(server: FastifyInstance, services: Services, prov
     async handler(request, reply) {
       const context = { services, pages, provider: (await providers.current()).provider };
       const visit = await startVisit(context, request, reply);
-      const step = visit && STEPS[visit.interaction.prompt.name];
-      if (!visit || !step) return showWayOn(context, request, reply);
-
-      if (request.method !== 'POST') {
-        rememberRestart(reply, issuer, visit.interaction);
-        return step.show(visit);
-      }
-      if (!vault.matches(CSRF_PURPOSE, visit.interaction.uid, textField(request.body, 'csrf') ?? '')) {
-        throw badRequest('The form did not come from this sign-in page.', 403);
-      }
-      return step.submit(visit);
+      if (!visit) return showWayOn(context, request, reply);
+      checkCsrf(services, request, visit.interaction.uid);
+      if (request.method !== 'POST') rememberRestart(reply, services.issuer, visit.interaction);
+      return answerPrompt(visit);
     },
   });
+}
+
+/** The provider asks for a `login`, for `mfa` from a session that it has, or for `consent`. */
+async function answerPrompt(visit: Visit): Promise<FastifyReply> {
+  const prompt = visit.interaction.prompt.name;
+  if (prompt === 'consent') return runScreen(consentStep, visit);
+  const named = prompt === 'login' ? pickScreen(FIRST_FACTOR_SCREENS, visit.request) : undefined;
+  if (named) return askForFirstFactor(visit, named);
+
+  const handedOver = await takeHandOff(visit);
+  if (handedOver) await saveProgress(visit, { proven: handedOver });
+  const proven = handedOver ?? (await readProgress(visit)).proven;
+  if (prompt === 'mfa') return askForSecondFactor(visit, proven ?? (await provenBySession(visit)));
+  return proven ? askForSecondFactor(visit, proven) : askForFirstFactor(visit, undefined);
 }
 
 /** Undefined unless this browser holds the cookie of a live login, and that login is the one in the path. */
@@ -46,7 +51,7 @@ async function startVisit(
   reply: FastifyReply,
 ): Promise<Visit | undefined> {
   const { provider, services } = context;
-  const { issuer, vault, catalog } = services;
+  const { issuer, catalog } = services;
   const interaction: Interaction | undefined = await provider
     .interactionDetails(request.raw, reply.raw)
     .catch((error: unknown) => {
@@ -57,16 +62,18 @@ async function startVisit(
   const client = await catalog.client(String(interaction.params.client_id));
   if (!client) return undefined;
 
+  const url = (screen?: string, factor?: string): string => {
+    const place = new URLSearchParams({ ...(screen && { screen }), ...(factor && { factor }) });
+    return loginUrl(issuer, interaction.uid, interaction.params) + (screen ? `&${place}` : '');
+  };
   return {
     ...context,
     request,
     reply,
     interaction,
     client,
-    form: {
-      action: loginUrl(issuer, interaction.uid, interaction.params),
-      csrf: vault.hash(CSRF_PURPOSE, interaction.uid),
-    },
+    url,
+    form: { action: url(textField(request.query, 'screen')), csrf: csrfToken(services, interaction.uid) },
     async finish(result) {
       interaction.result = result;
       await interaction.persist();

@@ -5,7 +5,7 @@ import { unwrap } from '../../core/directory/fields.ts';
 import { didYouMean } from '../../core/directory/suggestions.ts';
 
 /**
- * By dotted path, the fields of Auth0's that Keystead does not act on.
+ * By dotted path, the fields of Auth0's that Keystead does not act on. A last step of `*` stands for any other field.
  * `ignored`: dropping it makes nothing less safe. A list: it asks for a safeguard that Keystead lacks, so it is taken
  * only when it is empty, false, or one of these values, which ask for nothing.
  */
@@ -50,7 +50,8 @@ export function readBody(schema: z.ZodType, body: unknown, tolerated: Tolerated 
 
   function checkUnknown(path: PropertyKey[], value: unknown, knownNames: string[]): void {
     const name = path.filter((step) => typeof step === 'string').join('.');
-    const rule = Object.hasOwn(tolerated, name) ? tolerated[name] : undefined;
+    const key = [name, name.replace(/[^.]*$/, '*')].find((candidate) => Object.hasOwn(tolerated, candidate));
+    const rule = key && tolerated[key];
     if (!rule) throw new InvalidInput(path, `is not a field here${didYouMean(String(path.at(-1)), knownNames)}`);
     if (rule !== 'ignored' && !isOff(value, rule))
       throw new InvalidInput(path, 'Keystead does not offer this, so it must be off or left out');

@@ -11,7 +11,8 @@ import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
 import { shapeAccessToken } from '../../core/access/token-claims.ts';
 import { signingSecret } from '../../core/directory/apis.ts';
 import type { Services } from '../../core/services.ts';
-import { clientOf, loaded, parameter, splitScope, stateOf } from './context.ts';
+import { authenticationClaims } from '../../core/signin/authentication.ts';
+import { clientOf, loaded, parameter, splitScope, stateOf, userSubject } from './context.ts';
 import { toAudience, toResource } from './dialect/audience.ts';
 import { machineError, unknownAudience } from './dialect/errors.ts';
 import { IMPLIED_OPENID } from './dialect/requests.ts';
@@ -73,7 +74,7 @@ export async function fillAccessToken(
   const who: Pick<AccessRequest, 'subject' | 'scopes'> =
     token.kind === 'AccessToken'
       ? {
-          subject: { user: loaded(stateOf(ctx).user, 'user') },
+          subject: userSubject(ctx),
           scopes: splitScope(token.scope).filter((scope) => scope !== 'openid' || !parameter(ctx, IMPLIED_OPENID)),
         }
       : {
@@ -93,7 +94,8 @@ export async function fillAccessToken(
   // The token response takes its `scope` from here.
   token.scope = claims.scope;
   jwt.header = { typ };
-  Object.assign(jwt.payload, claims, {
+  const { authentication } = stateOf(ctx);
+  Object.assign(jwt.payload, claims, authentication && authenticationClaims(authentication), {
     gty: GRANT_TYPE_CLAIMS[parameter(ctx, 'grant_type') ?? ''],
     gid: token.kind === 'AccessToken' ? token.grantId : undefined,
   });

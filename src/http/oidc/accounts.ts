@@ -1,18 +1,41 @@
-import type { FindAccount } from 'oidc-provider';
+import type { FindAccount, KoaContextWithOIDC } from 'oidc-provider';
 import { identityClaims } from '../../core/access/identity.ts';
+import type { User } from '../../core/directory/user-schema.ts';
+import { authenticationOf } from '../../core/sessions/grants.ts';
+import { isSteppedUp } from '../../core/signin/authentication.ts';
 import type { SignInPipeline } from '../../core/signin/pipeline.ts';
-import { loaded, signOutsAtLogin, stateOf } from './context.ts';
-import { signInError } from './dialect/errors.ts';
+import { epochSeconds } from '../../platform/time.ts';
+import { browserLogin, clientOf, loaded, parameter, stateOf } from './context.ts';
+import { lacksSecondFactor, signInError } from './dialect/errors.ts';
 
 /** Sends each use of a session, code or token through the sign-in pipeline. */
 export function findAccount(signIn: SignInPipeline): FindAccount {
   return async (ctx, userId, token) => {
-    const admission = await signIn.admit(userId, token ? undefined : loaded(signOutsAtLogin(ctx), 'login'));
+    const login = token ? undefined : browserLogin(ctx);
+    const admission = await signIn.admit(userId, login && loaded(login.signOuts, 'login'));
     if ('refused' in admission) {
       if (admission.refused === 'blocked' && ctx.oidc.route === 'token') throw signInError(ctx, admission);
       return undefined;
     }
-    stateOf(ctx).user = admission.user;
-    return { accountId: userId, claims: () => identityClaims(admission.user) };
+    const { user } = admission;
+    stateOf(ctx).user = user;
+    if (login)
+      Object.assign(stateOf(ctx), {
+        authentication: login.authentication,
+        steppedUp: isSteppedUp(login.authentication),
+      });
+    else if (ctx.oidc.route === 'token') await resumeGrant(signIn, ctx, user);
+    return { accountId: userId, claims: () => identityClaims(user) };
   };
+}
+
+/** A code or a refresh token is worth what its login was, and that may have stopped being enough. */
+async function resumeGrant(signIn: SignInPipeline, ctx: KoaContextWithOIDC, user: User): Promise<void> {
+  const state = stateOf(ctx);
+  const grant = loaded(state.grant, 'grant');
+  const authentication = authenticationOf(grant);
+  if (await signIn.owesSecondFactor(clientOf(ctx), { user, authentication })) throw lacksSecondFactor(ctx);
+  const isCode = parameter(ctx, 'grant_type') === 'authorization_code';
+  state.authentication = authentication;
+  state.steppedUp = isSteppedUp(authentication, epochSeconds(isCode ? grant.created_at : new Date()));
 }

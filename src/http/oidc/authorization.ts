@@ -8,10 +8,16 @@ import {
 } from 'oidc-provider';
 import { consentRule, scopesToGrant, withDefaultScope } from '../../core/access/consent.ts';
 import type { AccessDecision } from '../../core/access/decide.ts';
+import { asksForStepUp } from '../../core/access/step-up.ts';
+import { ACCOUNT_CLIENT_ID } from '../../core/directory/built-ins.ts';
 import type { Services } from '../../core/services.ts';
+import { CODE_LIFETIME } from '../../core/sessions/grants.ts';
 import { sidFor } from '../../core/sessions/sid.ts';
+import { isFresh, type Login } from '../../core/signin/authentication.ts';
+import { addSeconds } from '../../platform/time.ts';
 import { loginUrl } from '../login/urls.ts';
 import { clientOf, decideForUser, loaded, parameter, splitScope, stateOf } from './context.ts';
+import { MFA_REQUIRED } from './dialect/errors.ts';
 import { IMPLIED_OPENID } from './dialect/requests.ts';
 import { grantModel, noteClientInSession } from './internals.ts';
 import { grantPayload } from './storage/grants.ts';
@@ -21,10 +27,13 @@ const { Check, Prompt } = interactionPolicy;
 /** How a request at /authorize becomes a grant: who must log in, who must consent, and to what. */
 export function authorizationConfiguration(services: Services): Configuration {
   return {
-    extraParams: { audience: settleScope, [IMPLIED_OPENID]: null },
-    loadExistingGrant(ctx) {
+    extraParams: { audience: settleScope, [IMPLIED_OPENID]: null, screen_hint: null, connection: null },
+    async loadExistingGrant(ctx) {
       recheckClient(ctx);
-      return openGrant(services, ctx);
+      const state = stateOf(ctx);
+      state.owesSecondFactor = await owesSecondFactor(services, ctx);
+      if (state.owesSecondFactor) return undefined;
+      return clientOf(ctx).client_id === ACCOUNT_CLIENT_ID ? unstoredGrant(ctx) : openGrant(services, ctx);
     },
     // The provider would tie a code to the session's latest grant, so that a second tab voids the first one's code.
     // Logout revokes the session's grants instead.
@@ -59,13 +68,43 @@ function decide(ctx: KoaContextWithOIDC): AccessDecision {
   return decideForUser(ctx, splitScope(parameter(ctx, 'scope')));
 }
 
+function loginOf(ctx: KoaContextWithOIDC): Login {
+  const { user, authentication } = stateOf(ctx);
+  return { user: loaded(user, 'user'), authentication: loaded(authentication, 'login') };
+}
+
+function owesSecondFactor({ signIn }: Services, ctx: KoaContextWithOIDC): Promise<boolean> {
+  const [client, login] = [clientOf(ctx), loginOf(ctx)];
+  const wish = {
+    api: stateOf(ctx).api,
+    scopes: splitScope(parameter(ctx, 'scope')),
+    acrValues: parameter(ctx, 'acr_values'),
+  };
+  return signIn.owesSecondFactor(client, login, asksForStepUp(client, login.user, wish));
+}
+
+/** /account wants only the session. Its code leads to a grant that does not exist. */
+function unstoredGrant(ctx: KoaContextWithOIDC): Grant {
+  const grant = {
+    id: 'none',
+    client_id: ACCOUNT_CLIENT_ID,
+    user_id: loginOf(ctx).user.user_id,
+    audience: null,
+    scopes: ['openid'],
+  };
+  return grantModel(
+    ctx.oidc.provider,
+    grantPayload({ ...grant, created_at: new Date(), expires_at: addSeconds(CODE_LIFETIME) }),
+  );
+}
+
 /** Opens a new grant, or returns nothing while consent is outstanding. */
 async function openGrant({ grants, consents, vault }: Services, ctx: KoaContextWithOIDC): Promise<Grant | undefined> {
   const client = clientOf(ctx);
   const { api } = stateOf(ctx);
   const { result } = ctx.oidc;
   const session = loaded(ctx.oidc.session, 'session');
-  const user = loaded(stateOf(ctx).user, 'user');
+  const { user, authentication } = loginOf(ctx);
   const key = { user_id: user.user_id, client_id: client.client_id, audience: api?.identifier ?? '' };
   const rule = consentRule({
     client,
@@ -84,7 +123,14 @@ async function openGrant({ grants, consents, vault }: Services, ctx: KoaContextW
     else return undefined;
   }
 
-  const grant = await grants.open({ clientId: client.client_id, user, api, scopes, sessionId: session.uid });
+  const grant = await grants.open({
+    clientId: client.client_id,
+    user,
+    authentication,
+    api,
+    scopes,
+    sessionId: session.uid,
+  });
   if (!grant) throw new errors.AccessDenied('The user or the client has just been deleted');
   noteClientInSession(session, client.client_id, sidFor(vault, session.uid, client.client_id));
   return grantModel(ctx.oidc.provider, grantPayload(grant));
@@ -95,11 +141,22 @@ function policy(): interactionPolicy.Prompt[] {
   login.checks.add(
     new Check('account_refused', 'End-User authentication is required', 'login_required', ({ oidc }) => !oidc.account),
   );
+  // Otherwise whoever finds an old session could enrol a factor of their own, and step up with it.
+  login.checks.add(
+    new Check('too_old_to_enrol', MFA_REQUIRED, 'login_required', (ctx) => {
+      const { owesSecondFactor: owes, user } = stateOf(ctx);
+      return Boolean(owes) && !user?.hasFactor && !isFresh(loginOf(ctx));
+    }),
+  );
+  const secondFactor = new Prompt(
+    { name: 'mfa' },
+    new Check('second_factor_owed', MFA_REQUIRED, 'login_required', (ctx) => stateOf(ctx).owesSecondFactor !== false),
+  );
   const consent = new Prompt(
     { name: 'consent', requestable: true },
     // The page shows these, and agreeing grants these and no others.
     (ctx) => ({ scopes: decide(ctx).scopes }),
     new Check('consent_outstanding', 'End-User consent is required', ({ oidc }) => !oidc.grant?.jti),
   );
-  return [login, consent];
+  return [login, secondFactor, consent];
 }

@@ -4,13 +4,21 @@ import type { Origin } from '../../core/audit/audit.ts';
 import type { Api } from '../../core/directory/api-schema.ts';
 import type { Client } from '../../core/directory/client-schema.ts';
 import type { User } from '../../core/directory/user-schema.ts';
+import { type SessionLogin, sessionAuthentication } from '../../core/sessions/browser-sessions.ts';
+import type { Grant } from '../../core/sessions/grants.ts';
 import type { StoredRefreshToken } from '../../core/sessions/refresh-tokens.ts';
+import type { Authentication } from '../../core/signin/authentication.ts';
 
 /** What one of our hooks learns during a request and a later one needs. */
 export interface RequestState {
   api?: Api;
   user?: User;
-  session?: { cookie: string; signOuts: number | undefined };
+  /** Absent for a grant from before second factors. */
+  authentication?: Authentication;
+  steppedUp?: boolean;
+  owesSecondFactor?: boolean;
+  session?: { cookie: string; login: SessionLogin | undefined };
+  grant?: Grant;
   refreshToken?: StoredRefreshToken;
   nextRefreshToken?: string;
   /** For the audit log: why each scope that the token lacks was left out. */
@@ -41,15 +49,21 @@ export function clientOf(ctx: KoaContextWithOIDC): Client {
   return settingsOf(loaded(ctx.oidc.client, 'client'));
 }
 
-/** The access decision for this request's client, API and user. */
-export function decideForUser(ctx: KoaContextWithOIDC, scopes: AccessRequest['scopes']): AccessDecision {
-  const { api, user } = stateOf(ctx);
-  return decideAccess({ client: clientOf(ctx), api, subject: { user: loaded(user, 'user') }, scopes });
+export function userSubject(ctx: KoaContextWithOIDC): AccessRequest['subject'] {
+  const { user, steppedUp } = stateOf(ctx);
+  return { user: loaded(user, 'user'), steppedUp };
 }
 
-/** The user's `sign_outs` at the login that this browser request rests on: the one just made, or its session's. */
-export function signOutsAtLogin(ctx: KoaContextWithOIDC): number | undefined {
-  return (ctx.oidc.result?.login?.signOuts as number | undefined) ?? stateOf(ctx).session?.signOuts;
+/** The access decision for this request's client, API and user. */
+export function decideForUser(ctx: KoaContextWithOIDC, scopes: AccessRequest['scopes']): AccessDecision {
+  return decideAccess({ client: clientOf(ctx), api: stateOf(ctx).api, subject: userSubject(ctx), scopes });
+}
+
+/** The login that this browser request rests on: the one just made, or its session's. */
+export function browserLogin(ctx: KoaContextWithOIDC): { signOuts?: number; authentication?: Authentication } {
+  const made = ctx.oidc.result?.login as (SessionLogin & { ts?: number }) | undefined;
+  const login = made ? { ...made, loginTs: made.ts } : stateOf(ctx).session?.login;
+  return login?.accountId ? { signOuts: login.signOuts, authentication: sessionAuthentication(login) } : {};
 }
 
 /** The request in progress, for the adapter, which is not handed it. */

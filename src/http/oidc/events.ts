@@ -1,5 +1,6 @@
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import type { EventType } from '../../core/audit/event-types.ts';
+import { MFA_GRANTS, PASSWORDLESS_GRANT } from '../../core/directory/client-rules.ts';
 import { loginName } from '../../core/directory/user-schema.ts';
 import type { Services } from '../../core/services.ts';
 import { type Middleware, originOfRequest, parameter, routeOf, settingsOf, stateOf } from './context.ts';
@@ -15,6 +16,25 @@ const BY_GRANT_TYPE = new Map<string | undefined, Kind>([
   ['client_credentials', { success: ['machineExchange', 'Gave a machine a token'], failure: 'failedMachineExchange' }],
   ['password', { success: ['passwordExchange', 'Exchanged a password for tokens'], failure: 'failedPasswordExchange' }],
   ['refresh_token', { success: ['refreshExchange', 'Refreshed tokens'], failure: 'failedRefreshExchange' }],
+  [
+    PASSWORDLESS_GRANT,
+    {
+      success: ['passwordlessExchange', 'Exchanged a passwordless code for tokens'],
+      failure: 'failedPasswordlessExchange',
+    },
+  ],
+  [
+    MFA_GRANTS.otp,
+    { success: ['otpExchange', "Exchanged an authenticator app's code for tokens"], failure: 'failedOtpExchange' },
+  ],
+  [
+    MFA_GRANTS.oob,
+    { success: ['oobExchange', 'Exchanged a code that was sent for tokens'], failure: 'failedOobExchange' },
+  ],
+  [
+    MFA_GRANTS.recoveryCode,
+    { success: ['recoveryExchange', 'Exchanged a recovery code for tokens'], failure: 'failedRecoveryExchange' },
+  ],
 ]);
 
 function kindOf(ctx: KoaContextWithOIDC): Kind | undefined {
@@ -39,7 +59,8 @@ export function recordOutcomes({ events }: Services): Middleware {
     if (!kind || ctx.status >= 500) return;
     const { error, user, api, refreshToken, dropped } = stateOf(ctx);
     const refusal = error instanceof errors.OIDCProviderError ? error : undefined;
-    if (refusal instanceof errors.SessionNotFound) return;
+    // A request for a second factor is no failure, and the pipeline has logged it.
+    if (refusal instanceof errors.SessionNotFound || refusal?.error === 'mfa_required') return;
     const [type, description] = refusal ? [kind.failure, describe(ctx, refusal)] : (kind.success ?? []);
     if (!type || !description) return;
 

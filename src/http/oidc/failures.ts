@@ -7,7 +7,7 @@ import { loginPath } from '../login/urls.ts';
 import type { Pages } from '../pages.ts';
 import { unexpected } from '../refusal.ts';
 import { type Middleware, routeOf, stateOf } from './context.ts';
-import { describe } from './dialect/errors.ts';
+import { DialectError, describe } from './dialect/errors.ts';
 import { PATHS } from './endpoints.ts';
 
 const ERROR_EVENTS = [
@@ -69,7 +69,9 @@ export function answerFailures(provider: Provider, pages: Pages, { log, issuer }
         return ctx.redirect(issuer.url(wayOn));
       }
       // Anything else is an error on its way back to the app's callback.
-      if (typeof ctx.body === 'object' && ctx.body) send(ctx, { error: error.error, error_description: description });
+      const fields = error instanceof DialectError ? error.fields : {};
+      if (typeof ctx.body === 'object' && ctx.body)
+        send(ctx, { error: error.error, error_description: description, ...fields });
       return;
     }
 

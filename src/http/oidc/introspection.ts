@@ -3,6 +3,8 @@ import { roleNames } from '../../core/access/identity.ts';
 import { standingOf } from '../../core/access/standing.ts';
 import { isPublic } from '../../core/directory/client-schema.ts';
 import type { Services } from '../../core/services.ts';
+import { authenticationOf } from '../../core/sessions/grants.ts';
+import { isSteppedUp, wasSteppedUp } from '../../core/signin/authentication.ts';
 import { clientOf, splitScope, stateOf } from './context.ts';
 
 type Token = AccessToken | ClientCredentials | RefreshToken;
@@ -24,6 +26,8 @@ export function concernsCaller(ctx: KoaContextWithOIDC, token: Token): boolean {
 
 /** Whether a token is still active. If so, it is cut down to what the access decision would give it today. */
 export async function reassess(services: Services, ctx: KoaContextWithOIDC, token: Token): Promise<boolean> {
+  const grant = stateOf(ctx).refreshToken?.grant;
+  const authentication = grant && authenticationOf(grant);
   const standing = await standingOf(services, {
     clientId: token.clientId ?? '',
     audience: audienceOf(ctx, token),
@@ -31,11 +35,16 @@ export async function reassess(services: Services, ctx: KoaContextWithOIDC, toke
     issuedAt: token.iat,
     secretGeneration: token.kind === 'RefreshToken' ? undefined : token.extra?.sgen,
     scopes: splitScope(token.scope),
+    steppedUp:
+      token.kind === 'RefreshToken' ? isSteppedUp(authentication) : wasSteppedUp({ ...token.extra, iat: token.iat }),
   });
   if ('lapsed' in standing) return false;
 
   const { subject, decision } = standing;
-  if (token.kind === 'RefreshToken' && !decision.scopes.includes('offline_access')) return false;
+  if (token.kind === 'RefreshToken' && 'user' in subject) {
+    const owes = await services.signIn.owesSecondFactor(clientOf(ctx), { user: subject.user, authentication });
+    if (owes || !decision.scopes.includes('offline_access')) return false;
+  }
 
   token.scope = decision.scopes.join(' ');
   if (token.kind !== 'RefreshToken' && token.extra) {

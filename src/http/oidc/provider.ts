@@ -3,6 +3,7 @@ import { IDENTITY_SCOPES } from '../../core/access/identity.ts';
 import type { KeySet } from '../../core/keys/key-ring.ts';
 import { KEY_ALGORITHMS } from '../../core/keys/signing-keys.ts';
 import type { Services } from '../../core/services.ts';
+import { MULTI_FACTOR } from '../../core/signin/authentication.ts';
 import type { Pages } from '../pages.ts';
 import { defaultResource, fillAccessToken, resourceServer } from './access-tokens.ts';
 import { findAccount } from './accounts.ts';
@@ -13,7 +14,9 @@ import { finishResponses } from './dialect/responses.ts';
 import { PATHS } from './endpoints.ts';
 import { recordOutcomes } from './events.ts';
 import { answerFailures, deferErrorPage } from './failures.ts';
+import { registerMfaGrants } from './grants/mfa.ts';
 import { registerPasswordGrant } from './grants/password.ts';
+import { registerPasswordlessGrant } from './grants/passwordless.ts';
 import { answerWithNextRefreshToken, refreshConfiguration } from './grants/refresh.ts';
 import { overrideClientRules, widenImplicitGrant } from './internals.ts';
 import { concernsCaller, reassess } from './introspection.ts';
@@ -55,6 +58,8 @@ function createProvider(services: Services, pages: Pages, keys: KeySet): Provide
   widenImplicitGrant(provider);
   overrideClientRules(provider, clientRules(services.vault));
   registerPasswordGrant(provider, services);
+  registerPasswordlessGrant(provider, services);
+  registerMfaGrants(provider, services);
 
   provider.use(recordOutcomes(services));
   provider.use(answerFailures(provider, pages, services));
@@ -73,7 +78,12 @@ function configuration(services: Services, pages: Pages, keys: KeySet): Configur
     jwks: { keys: keys.privateJwks },
     enabledJWA: { idTokenSigningAlgValues: [...KEY_ALGORITHMS] },
     responseTypes: RESPONSE_TYPES,
-    discovery: { backchannel_logout_supported: true, backchannel_logout_session_supported: true },
+    acrValues: [MULTI_FACTOR],
+    discovery: {
+      mfa_challenge_endpoint: issuer.url('/mfa/challenge'),
+      backchannel_logout_supported: true,
+      backchannel_logout_session_supported: true,
+    },
     // passport-auth0 sends its token to userinfo in no other way.
     acceptQueryParamAccessTokens: true,
     scopes: [...IDENTITY_SCOPES.keys()],

@@ -21,6 +21,7 @@ const SWEPT: Swept[] = [
   { table: 'throttles', key: 'key' },
   { table: 'webhook_deliveries', key: 'id' },
   { table: 'jobs', key: 'id' },
+  { table: 'messages', key: 'id' },
 ];
 
 /** Deletes expired rows in small batches. Replicas that sweep at once skip each other's rows. */

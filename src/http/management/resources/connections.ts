@@ -10,7 +10,7 @@ import {
 } from '../../../core/directory/connections.ts';
 import { Conflict, InvalidInput } from '../../../core/directory/faults.ts';
 import * as field from '../../../core/directory/fields.ts';
-import { adjust } from '../../../core/directory/holdings.ts';
+import { adjust, moved } from '../../../core/directory/holdings.ts';
 import { listingOf } from '../../../core/directory/listing.ts';
 import { findCredentials } from '../../../core/directory/user-lookup.ts';
 import { deleteUser } from '../../../core/directory/users.ts';
@@ -25,7 +25,6 @@ const connection = z.strictObject({
   strategy: z.string(),
   realms: z.array(z.string()),
   ...connectionSchema.shape,
-  options: z.strictObject({}),
   enabled_clients: z.array(z.string()),
 });
 
@@ -33,7 +32,7 @@ const ONLY_ONE = 'Keystead has one connection, its own store of users.';
 const enabledFor = ({ name }: Connection): object => ({ NOT: { disabled_connections: { has: name } } });
 
 async function present(queries: Queries, stored: Connection): Promise<z.input<typeof connection>> {
-  const { id, strategy, realms, display_name, metadata } = stored;
+  const { id, strategy, realms, display_name, metadata, options } = stored;
   const enabled = await queries.client.findMany({
     where: enabledFor(stored),
     select: { client_id: true },
@@ -47,7 +46,7 @@ async function present(queries: Queries, stored: Connection): Promise<z.input<ty
     realms,
     display_name,
     metadata: metadata as field.Metadata,
-    options: {},
+    options,
     enabled_clients,
   };
 }
@@ -61,9 +60,9 @@ async function enable(change: Change, { name }: Connection, client_id: string, s
 }
 
 async function enableOnly(change: Change, stored: Connection, clientIds: string[]): Promise<void> {
-  const enabled = new Set((await present(change.tx, stored)).enabled_clients);
+  const enabled = (await present(change.tx, stored)).enabled_clients;
   const wanted = new Set(clientIds);
-  for (const id of enabled.symmetricDifference(wanted)) await enable(change, stored, id, wanted.has(id));
+  for (const id of moved(enabled, clientIds)) await enable(change, stored, id, wanted.has(id));
 }
 
 export const CONNECTION_ROUTES: Route[] = [
@@ -117,7 +116,10 @@ export const CONNECTION_ROUTES: Route[] = [
     description: 'With enabled_clients, users can sign in to those of the existing clients and to no others.',
     scopes: ['update:connections'],
     body: connectionSchema.extend({ enabled_clients: z.array(field.name).max(10_000).optional() }),
-    tolerated: tolerate('is_domain_connection show_as_button realms', 'options'),
+    tolerated: tolerate(
+      'is_domain_connection show_as_button realms options.brute_force_protection options.strategy_version',
+      'options.*',
+    ),
     answer: connection,
     handle: ({ change, params, body: { enabled_clients, ...settings } }) =>
       change(async (c) => {

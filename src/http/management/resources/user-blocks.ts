@@ -22,7 +22,7 @@ export const USER_BLOCK_ROUTES: Route[] = [
   route({
     method: 'DELETE',
     path: '/user-blocks/:id',
-    summary: 'Give a user their password attempts back',
+    summary: 'Give a user their attempts at passwords and codes back',
     description: 'This does not undo blocked: true.',
     scopes: ['update:users'],
     handle: ({ change, throttle, params }) =>

@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { sendVerification } from '../../../core/accounts/tickets.ts';
+import type { Change } from '../../../core/directory/change.ts';
 import { databaseConnection, requireConnection } from '../../../core/directory/connections.ts';
 import { normaliseEmail } from '../../../core/directory/fields.ts';
 import { getProfile, WITHOUT_PASSWORD } from '../../../core/directory/user-lookup.ts';
@@ -6,15 +8,30 @@ import { newUserSchema, password, profileChangesSchema } from '../../../core/dir
 import { listUsers, USER_SORTS } from '../../../core/directory/user-search.ts';
 import { type UserView, userView, viewUser } from '../../../core/directory/user-view.ts';
 import { createUser, deleteUser, updateUser } from '../../../core/directory/users.ts';
+import { Wording } from '../../../core/messages/wording.ts';
 import { hashNewPassword } from '../../../core/signin/new-password.ts';
 import type { Queries } from '../../../platform/database/connect.ts';
 import { tolerate } from '../body.ts';
 import { requireScope } from '../guard.ts';
 import { FIELDS, PAGING, page, pageOf, pagingOf, pickFields } from '../paging.ts';
 import { badQuery } from '../query.ts';
-import { type Route, route } from '../route.ts';
+import { type Call, type Route, route } from '../route.ts';
 
-const tolerated = tolerate('verify_email verify_phone_number verify_password client_id');
+const tolerated = tolerate('verify_phone_number verify_password client_id');
+const verify_email = z.boolean().optional().describe('Mails a link to confirm the address, unless it is verified');
+
+async function verifier(
+  call: Pick<Call, 'catalog' | 'issuer'>,
+  isAsked = false,
+): Promise<(change: Change, id: string) => Promise<void>> {
+  const wording = await Wording.of(call);
+  return async (change, id) => {
+    const user = isAsked && (await getProfile(change.tx, id));
+    if (!user || user.email_verified) return;
+    if (change.reach.mail && user.email) await sendVerification(change, call.issuer, wording, user);
+    else change.notes.push('verify_email has no effect without SMTP_URL and an address');
+  };
+}
 
 async function showUser(queries: Queries, id: string): Promise<UserView> {
   return viewUser(await getProfile(queries, id), await databaseConnection(queries));
@@ -64,14 +81,20 @@ export const USER_ROUTES: Route[] = [
     summary: 'Create a user',
     description: 'A user needs an email or a username.',
     scopes: ['create:users'],
-    body: newUserSchema.extend({ connection: z.string(), password: password.optional() }),
+    body: newUserSchema.extend({ connection: z.string(), password: password.optional(), verify_email }),
     tolerated,
     answer: userView,
     status: 201,
-    async handle({ db, change, passwords, body: { connection, password: typed, ...profile } }) {
+    async handle({ db, change, passwords, catalog, issuer, body }) {
+      const { connection, password: typed, verify_email: verifies, ...profile } = body;
       await requireConnection(db, connection, ['connection']);
       const hashed = typed ? await hashNewPassword(passwords, typed) : undefined;
-      return change(async (c) => showUser(c.tx, await createUser(c, profile, hashed)));
+      const verify = await verifier({ catalog, issuer }, verifies);
+      return change(async (c) => {
+        const id = await createUser(c, profile, hashed);
+        await verify(c, id);
+        return showUser(c.tx, id);
+      });
     },
   }),
   route({
@@ -90,17 +113,23 @@ export const USER_ROUTES: Route[] = [
     description:
       'Metadata is merged one level deep, and null removes a field. A block or a new password signs the user out everywhere. update:users_app_metadata is good for app_metadata alone.',
     scopes: ['update:users', 'update:users_app_metadata'],
-    body: profileChangesSchema.extend({ connection: z.string().optional(), password: password.optional() }),
+    body: profileChangesSchema.extend({
+      connection: z.string().optional(),
+      password: password.optional(),
+      verify_email,
+    }),
     tolerated,
     answer: userView,
-    async handle({ db, change, passwords, params, actor, body }) {
-      const { connection, password: typed, ...profile } = body;
+    async handle({ db, change, passwords, catalog, issuer, params, actor, body }) {
+      const { connection, password: typed, verify_email: verifies, ...profile } = body;
       const names = Object.keys(body);
       if (names.length === 0 || names.some((name) => name !== 'app_metadata')) requireScope(actor, ['update:users']);
       if (connection) await requireConnection(db, connection, ['connection']);
       const hashed = typed ? await hashNewPassword(passwords, typed) : undefined;
+      const verify = await verifier({ catalog, issuer }, verifies);
       return change(async (c) => {
         await updateUser(c, params.id, profile, hashed);
+        await verify(c, params.id);
         return showUser(c.tx, params.id);
       });
     },

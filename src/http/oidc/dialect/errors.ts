@@ -2,26 +2,67 @@ import { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import type { AccessDecision } from '../../../core/access/decide.ts';
 import { grantObstacle } from '../../../core/directory/client-rules.ts';
 import type { Client } from '../../../core/directory/client-schema.ts';
+import { Declined } from '../../../core/signin/declined.ts';
 import type { Refusal as SignInRefusal } from '../../../core/signin/pipeline.ts';
-import { quote } from '../../refusal.ts';
+import { quote, refusalOf } from '../../refusal.ts';
 import { isWebMessage, parameter, settingsOf } from '../context.ts';
 
 // Codes and statuses are RFC 6749's. The descriptions start with Auth0's words, on which its SDKs and apps match.
 
-function invalidGrant(description: string): errors.OIDCProviderError {
+export const MFA_REQUIRED = 'Multifactor authentication required';
+
+/** An error of Auth0's, with a status and perhaps fields that the provider's have not. */
+export class DialectError extends errors.CustomOIDCProviderError {
+  constructor(
+    status: number,
+    error: string,
+    description: string,
+    readonly fields: object = {},
+  ) {
+    super(error, description);
+    Object.assign(this, { status, statusCode: status });
+  }
+}
+
+export function invalidGrant(description: string): errors.OIDCProviderError {
   return new errors.CustomOIDCProviderError('invalid_grant', description);
 }
 
-export function signInError(ctx: KoaContextWithOIDC, refusal: SignInRefusal): errors.OIDCProviderError {
+/** Not mfa_required: its mfa_token would let a stolen refresh token enrol a factor, and most SDKs would not sign in again. */
+export function lacksSecondFactor(ctx: KoaContextWithOIDC): errors.OIDCProviderError {
+  const what =
+    parameter(ctx, 'grant_type') === 'refresh_token'
+      ? 'Unknown or invalid refresh token'
+      : 'Invalid authorization code';
+  return invalidGrant(`${what}. Its login had no second factor, and one is now required.`);
+}
+
+/** For the grants of our own: gives what `core` declines the provider's form. */
+export async function inProviderTerms<Result>(
+  ctx: KoaContextWithOIDC,
+  work: Promise<Result>,
+  ifWrong: string,
+): Promise<Result> {
+  return work.catch((error: unknown) => {
+    if (!(error instanceof Declined)) throw error;
+    if (error.reason === 'wrong') throw invalidGrant(ifWrong);
+    const refusal = refusalOf(error);
+    ctx.set(refusal.headers);
+    throw new DialectError(refusal.status, refusal.error, refusal.message);
+  });
+}
+
+export function signInError(
+  ctx: KoaContextWithOIDC,
+  refusal: SignInRefusal,
+  ifWrong = 'Wrong email or password.',
+): errors.OIDCProviderError {
   if (refusal.refused !== 'throttled') {
-    return invalidGrant(refusal.refused === 'blocked' ? 'user is blocked' : 'Wrong email or password.');
+    return invalidGrant(refusal.refused === 'blocked' ? 'user is blocked' : ifWrong);
   }
   ctx.set('retry-after', String(refusal.retryAfter));
   const description = `Too many failed login attempts. Try again in ${refusal.retryAfter} seconds.`;
-  return Object.assign(new errors.CustomOIDCProviderError('too_many_attempts', description), {
-    status: 429,
-    statusCode: 429,
-  });
+  return new DialectError(429, 'too_many_attempts', description);
 }
 
 export function unknownAudience(audience: string): errors.OIDCProviderError {

@@ -10,7 +10,8 @@ import { toResource } from './audience.ts';
 const PROTOCOL_PARAMETERS = new Set(
   `access_token audience client_id client_secret code code_challenge code_challenge_method code_verifier grant_type
    id_token_hint login_hint logout nonce password post_logout_redirect_uri prompt realm redirect_uri refresh_token resource
-   response_mode response_type scope state token token_type_hint username xsrf`.split(/\s+/),
+   response_mode response_type scope state token token_type_hint username xsrf
+   acr_values binding_code mfa_token oob_code otp recovery_code`.split(/\s+/),
 );
 
 /** The parameters of a query, a form or a JSON body. One without a value counts as absent (RFC 6749 section 3.1). */

@@ -3,6 +3,7 @@ import { IDENTITY_SCOPES } from '../../../core/access/identity.ts';
 import type { Services } from '../../../core/services.ts';
 import type { Grant } from '../../../core/sessions/grants.ts';
 import { epochSeconds } from '../../../platform/time.ts';
+import { currentRequest, stateOf } from '../context.ts';
 import { toResource } from '../dialect/audience.ts';
 
 export function grantPayload({
@@ -13,7 +14,7 @@ export function grantPayload({
   scopes,
   created_at,
   expires_at,
-}: Grant): AdapterPayload {
+}: Pick<Grant, 'id' | 'client_id' | 'user_id' | 'audience' | 'scopes' | 'created_at' | 'expires_at'>): AdapterPayload {
   return {
     kind: 'Grant',
     jti: id,
@@ -32,6 +33,7 @@ export function grantStore({ grants }: Services): Partial<Adapter> {
   return {
     async find(id) {
       const grant = await grants.findLive(id);
+      stateOf(currentRequest()).grant = grant;
       return grant && grantPayload(grant);
     },
     destroy: (id) => grants.revoke(id),

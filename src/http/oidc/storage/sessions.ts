@@ -1,17 +1,19 @@
 import Provider, { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
+import { ACCOUNT_CLIENT_ID } from '../../../core/directory/built-ins.ts';
 import type { Services } from '../../../core/services.ts';
+import type { SessionLogin } from '../../../core/sessions/browser-sessions.ts';
 import {
+  browserLogin,
   currentRequest,
   loaded,
   type Middleware,
   originOfRequest,
   routeOf,
   SESSION_COOKIE,
-  signOutsAtLogin,
   stateOf,
 } from '../context.ts';
 
-type SessionState = AdapterPayload & { signOuts?: number };
+type SessionState = AdapterPayload & SessionLogin;
 
 export function sessionStore({ sessions }: Services): Partial<Adapter> {
   return {
@@ -19,14 +21,16 @@ export function sessionStore({ sessions }: Services): Partial<Adapter> {
       const ctx = currentRequest();
       // A dead cookie makes the provider start an empty session, which a request for a login has no use for.
       if (ctx.oidc.route === 'authorization' && !state.accountId) return;
+      const login = browserLogin(ctx);
       const isLive = await sessions.save({
         id: loaded(state.uid, 'session'),
         cookie,
         isRenewed: cookie !== stateOf(ctx).session?.cookie,
         userId: state.accountId,
-        loggedInAt: state.loginTs,
-        clientIds: Object.keys(state.authorizations ?? {}),
-        state: { ...state, signOuts: signOutsAtLogin(ctx) },
+        // Not loginTs, which a step-up moves on.
+        loggedInAt: login.authentication?.loggedInAt,
+        clientIds: Object.keys(state.authorizations ?? {}).filter((id) => id !== ACCOUNT_CLIENT_ID),
+        state: { ...state, ...login },
         origin: originOfRequest(ctx),
       });
       // The save comes after the answer is made but before it is sent, so this keeps its code or token from leaving.
@@ -35,7 +39,7 @@ export function sessionStore({ sessions }: Services): Partial<Adapter> {
 
     async find(cookie) {
       const state = await sessions.find<SessionState>({ cookie });
-      if (Provider.ctx) stateOf(Provider.ctx).session = { cookie, signOuts: state?.signOuts };
+      if (Provider.ctx) stateOf(Provider.ctx).session = { cookie, login: state };
       return state && { ...state, jti: cookie };
     },
 

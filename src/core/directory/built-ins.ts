@@ -1,0 +1,57 @@
+// A client and an API that exist in every tenant. They are not stored, so nobody can change or list them.
+import type { Issuer } from '../../platform/issuer.ts';
+import { MINUTE } from '../../platform/time.ts';
+import { API_DEFAULTS, type Api } from './api-schema.ts';
+import { type Client, clientDefaults } from './client-schema.ts';
+
+/** No stored client's id can hold a colon. */
+export const ACCOUNT_CLIENT_ID = 'keystead:account';
+export const MFA_API_ID = 'keystead:mfa';
+
+/** Lets /account send users through the login pages. It has no secret, so its codes can never be exchanged. */
+export function accountClient(issuer: Issuer): Client {
+  return {
+    ...clientDefaults(),
+    client_id: ACCOUNT_CLIENT_ID,
+    name: 'your account',
+    grant_types: ['authorization_code'],
+    callbacks: [issuer.url('/account/return')],
+    initiate_login_uri: issuer.url('/account'),
+    secret_hash: null,
+    previous_secret_hash: null,
+    previous_secret_expires_at: null,
+    secret_generation: 0,
+    created_at: new Date(0),
+  };
+}
+
+export function mfaAudience(issuer: Issuer): string {
+  return issuer.url('/mfa/');
+}
+
+const MFA_SCOPES = {
+  enroll: 'Add a second factor',
+  'read:authenticators': 'See your second factors',
+  'remove:authenticators': 'Remove a second factor',
+};
+
+export type MfaScope = keyof typeof MFA_SCOPES;
+
+/** What an app asks for to manage its user's factors. */
+export function mfaApi(issuer: Issuer): Api {
+  return {
+    ...API_DEFAULTS,
+    id: MFA_API_ID,
+    identifier: mfaAudience(issuer),
+    name: 'MFA API',
+    is_system: false,
+    sealed_secret: null,
+    token_lifetime: 10 * MINUTE,
+    permissions: new Map(
+      Object.entries(MFA_SCOPES).map(([value, description], id) => [
+        value,
+        { id, value, description, require_mfa: false },
+      ]),
+    ),
+  };
+}

@@ -1,0 +1,59 @@
+import { epochSeconds, MINUTE } from '../../platform/time.ts';
+import type { User } from '../directory/user-schema.ts';
+
+/** The `acr` of a login with a second factor, and the `acr_values` that asks for one. */
+export const MULTI_FACTOR = 'http://schemas.openid.net/pape/policies/2007/06/multi-factor';
+/** How long a second factor counts as recent. */
+export const RECENT = 5 * MINUTE;
+/** The same for the login of a user who has no second factor. */
+const RECENT_LOGIN = 10 * MINUTE;
+/** A code is decided on when it is issued, and may be exchanged this much later. */
+const CODE_DELAY = 2 * MINUTE;
+
+/** What a user has really done to sign in. Times are in seconds. */
+export interface Authentication {
+  /** For `amr` (RFC 8176). The first factor comes first. */
+  methods: string[];
+  loggedInAt: number;
+  secondFactorAt?: number;
+  /** A remembered browser stood in for the second factor. That satisfies a policy, and nothing else. */
+  remembered?: boolean;
+}
+
+export interface Login {
+  user: User;
+  authentication: Authentication;
+}
+
+export function withSecondFactor({ methods, loggedInAt }: Authentication, method: string): Authentication {
+  const factors = new Set([...methods.filter((known) => known !== 'mfa'), method]);
+  return { methods: [...factors, 'mfa'], loggedInAt, secondFactorAt: epochSeconds() };
+}
+
+export function isSteppedUp(authentication: Authentication | undefined, now = epochSeconds()): boolean {
+  return authentication?.secondFactorAt !== undefined && now - authentication.secondFactorAt <= RECENT;
+}
+
+/** The same for a token that has been issued, as of its issue. */
+export function wasSteppedUp({ acr, auth_time, iat }: { acr?: unknown; auth_time?: unknown; iat: number }): boolean {
+  return acr === MULTI_FACTOR && iat - Number(auth_time) <= RECENT + CODE_DELAY;
+}
+
+/**
+ * Whether the user has just given the best proof that they have, as a change to the way they sign in requires.
+ * @param grace Seconds more, to finish what was begun in time.
+ */
+export function isFresh({ user, authentication }: Login, grace = 0): boolean {
+  const then = epochSeconds() - grace;
+  return user.hasFactor ? isSteppedUp(authentication, then) : then - authentication.loggedInAt <= RECENT_LOGIN;
+}
+
+export interface AuthenticationClaims {
+  amr: string[];
+  acr: string | undefined;
+  auth_time: number;
+}
+
+export function authenticationClaims({ methods, loggedInAt, secondFactorAt }: Authentication): AuthenticationClaims {
+  return { amr: methods, acr: secondFactorAt ? MULTI_FACTOR : undefined, auth_time: secondFactorAt ?? loggedInAt };
+}

@@ -1,0 +1,53 @@
+import type { FastifyReply } from 'fastify';
+import type { Passed } from '../../core/factors/challenge.ts';
+import type { Enrolled } from '../../core/factors/enrolment.ts';
+import { Declined } from '../../core/signin/declined.ts';
+import { chooseFactor, ENROLMENT_SCREENS, showRecoveryCodes } from '../enrolment-screens.ts';
+import { originOf } from '../input.ts';
+import { pickScreen, posted, runScreen, showDeclined } from '../screens.ts';
+import { challengeStep } from './challenge-step.ts';
+import { loginAgainUrl } from './hand-off.ts';
+import { finishLogin, type Proven, saveProgress, settled } from './progress.ts';
+import { originalQuery, restartUrl } from './recovery.ts';
+import type { Visit } from './step.ts';
+
+/** Finishes a login whose first factor is known, after whatever it still owes. The account is looked at on every request. */
+export async function askForSecondFactor(visit: Visit, proven: Proven | undefined): Promise<FastifyReply> {
+  const { services, request, reply, interaction, client } = visit;
+  const restart = (): FastifyReply => reply.redirect(restartUrl(services.issuer, interaction), 303);
+  const admission = proven && (await services.signIn.admit(proven.userId, proven.signOuts));
+  if (!admission || 'refused' in admission) return restart();
+  if (posted(visit, 'action') === 'cancel') return cancel(visit, proven);
+
+  const { user } = admission;
+  const flow = { id: interaction.uid, client, user, authentication: proven.authentication, origin: originOf(request) };
+  const done = await settled(visit, flow);
+  if (done) return finishLogin(visit, done, proven.isNew);
+
+  const passed = ({ authentication }: Passed): Promise<FastifyReply> =>
+    finishLogin(visit, { user, authentication }, proven.isNew);
+  const enrolled = async (result: Enrolled): Promise<FastifyReply> => {
+    if (!result.recoveryCodes) return passed(result);
+    await saveProgress(visit, { proven: { ...proven, authentication: result.authentication } });
+    return showRecoveryCodes(visit, visit.url(), result.recoveryCodes);
+  };
+  try {
+    if (!user.hasFactor)
+      return await runScreen(pickScreen(ENROLMENT_SCREENS, request) ?? chooseFactor, { ...visit, flow, enrolled });
+    const screen = pickScreen({ verify: challengeStep }, request) ?? { show: challengeStep.show };
+    return await runScreen(screen, { ...visit, flow, passed });
+  } catch (error) {
+    if (!(error instanceof Declined)) throw error;
+    if (error.reason === 'stale') return restart();
+    return showDeclined(visit, error, [
+      { label: 'Sign in again', href: loginAgainUrl(services.issuer, originalQuery(interaction)) },
+    ]);
+  }
+}
+
+async function cancel(visit: Visit, { isNew }: Proven): Promise<FastifyReply> {
+  if (!isNew)
+    return visit.finish({ error: 'access_denied', error_description: 'The user did not give a second factor' });
+  await saveProgress(visit, {});
+  return visit.reply.redirect(visit.url('password'), 303);
+}
