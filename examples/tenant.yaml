@@ -10,6 +10,17 @@ resourceServers:
     scopes:
       - { value: "read:notes", description: Read the notes }
       - { value: "write:notes", description: Add notes }
+  - identifier: https://bank.example.com
+    name: Bank
+    token_lifetime: 300 # a token keeps its scope for as long as it lives
+    allow_offline_access: true
+    scopes:
+      - { value: "view:balance", description: See your balance }
+      - { value: "transfer:funds", description: Move money, require_mfa: true }
+
+databases:
+  - name: Username-Password-Authentication
+    options: { disable_signup: false }
 
 clients:
   - name: Notes in the browser
@@ -24,6 +35,13 @@ clients:
     app_type: regular_web
     callbacks: ["##WEB_URL##/callback"]
     allowed_logout_urls: ["##WEB_URL##"]
+  - name: Bank
+    client_id: bank
+    client_secret: "##BANK_SECRET##"
+    app_type: regular_web
+    callbacks: ["##BANK_URL##/callback"]
+    allowed_logout_urls: ["##BANK_URL##"]
+    mfa_policy: never # a password is enough to look; transfer:funds asks all the same
   - name: Notes counter
     client_id: notes-machine
     client_secret: "##MACHINE_SECRET##"
