@@ -13,6 +13,7 @@ resourceServers:
     scopes:
       - { value: "read:notes", description: Read your notes }
       - { value: "write:notes", description: Write and delete your notes }
+      - { value: "export:notes", description: Export all your notes, require_mfa: true } # asks for a second factor
 
 clients:
   - name: Notes for the web
