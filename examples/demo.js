@@ -44,7 +44,7 @@ function run(script, args = [], stdout = 'pipe') {
     stdio: ['ignore', stdout, 'inherit'],
   });
   // Keystead has no mail or SMS sender here, so it prints its messages, each line behind a bar.
-  if (child.stdout) createInterface(child.stdout).on('line', (line) => line.startsWith('|') && console.log(line));
+  if (child.stdout) createInterface(child.stdout).on('line', (line) => /^(\||$)/.test(line) && console.log(line));
   stopper.signal.addEventListener('abort', () => child.kill());
   running.push(once(child, 'exit'));
   return running.at(-1);

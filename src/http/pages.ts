@@ -15,6 +15,8 @@ const ASSET_TYPES: Record<string, string> = {
 export interface Link {
   label: string;
   href: string;
+  /** On a notice: not the thing to do next, though it comes first. */
+  quiet?: boolean;
 }
 
 export interface Form {

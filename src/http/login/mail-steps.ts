@@ -17,7 +17,7 @@ function emailField({ interaction }: Visit): Field {
   return { name: 'email', label: 'Email address', kind: 'email', value: textField(interaction.params, 'login_hint') };
 }
 
-const backToSignIn = (visit: Visit): Link => ({ label: 'Back to sign in', href: visit.url('password') });
+const backToSignIn = (visit: Visit): Link => ({ label: 'Back to sign in', href: visit.url('password'), quiet: true });
 
 function wayBack({ services, request, reply, client, interaction }: Visit): WayBack {
   return {
