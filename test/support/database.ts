@@ -4,14 +4,15 @@ import { join } from 'node:path';
 import pg from 'pg';
 import { inject } from 'vitest';
 
-export async function query(url, sql, values = []) {
+async function connect(url) {
   const client = new pg.Client(url);
   await client.connect();
-  try {
-    return (await client.query(sql, values)).rows;
-  } finally {
-    await client.end();
-  }
+  return Object.assign(client, { [Symbol.asyncDispose]: () => client.end() });
+}
+
+export async function query(url, sql, values = []) {
+  await using client = await connect(url);
+  return (await client.query(sql, values)).rows;
 }
 
 /** The settings for a new, empty database. */
@@ -27,12 +28,12 @@ export async function newDatabase() {
 
 /** Every row of every table, as text. */
 export async function dump(url) {
-  const tables = await query(url, `SELECT tablename FROM pg_tables WHERE schemaname = 'public' ORDER BY 1`);
+  await using client = await connect(url);
+  const tables = await client.query(`SELECT tablename FROM pg_tables WHERE schemaname = 'public' ORDER BY 1`);
   const dumped = {};
-  for (const { tablename } of tables) {
-    dumped[tablename] = (await query(url, `SELECT t::text AS row FROM "${tablename}" t ORDER BY 1`)).map(
-      ({ row }) => row,
-    );
+  for (const { tablename } of tables.rows) {
+    const { rows } = await client.query(`SELECT t::text AS row FROM "${tablename}" t ORDER BY 1`);
+    dumped[tablename] = rows.map(({ row }) => row);
   }
   return dumped;
 }
