@@ -14,13 +14,26 @@ const executablePath = findChromium();
 /** Without a Chromium these suites are skipped, and the end of the run says so. */
 export const describeInChromium = describe.skipIf(!executablePath);
 
+/** Even headless, each new window would render the address bar's popups, which costs more than most of our pages. */
+const UNSEEN_FEATURES = ['WebUIOmniboxPopup', 'WebUIOmniboxAimPopup', 'PreloadTopChromeWebUI'];
+let featuresFlag;
+
+/** Chromium heeds only the last --disable-features, so ours must repeat the one that Playwright passes. */
+async function disableUnseenFeatures() {
+  const server = await chromium.launchServer({ executablePath, host: '127.0.0.1' });
+  const playwrights = server.process().spawnargs.findLast((flag) => flag.startsWith('--disable-features='));
+  await server.close();
+  return [playwrights ?? '--disable-features=', ...UNSEEN_FEATURES].join(',');
+}
+
 /** Chromium trusts the run's own certificate by the hash of its key, and no other. */
-function launchOptions() {
+async function launchOptions() {
+  featuresFlag ??= disableUnseenFeatures();
   const { publicKey } = new X509Certificate(readFileSync(inject('tls').certificate));
   const trusted = hash('sha256', publicKey.export({ type: 'spki', format: 'der' }), 'base64');
   return {
     executablePath,
-    args: ['--disable-gpu', '--disable-quic', `--ignore-certificate-errors-spki-list=${trusted}`],
+    args: ['--disable-gpu', '--disable-quic', await featuresFlag, `--ignore-certificate-errors-spki-list=${trusted}`],
   };
 }
 
@@ -29,7 +42,7 @@ export function useChromium() {
   let browser;
   afterAll(async () => (await browser)?.close());
   return async function newPage(options = {}) {
-    browser ??= chromium.launch(launchOptions());
+    browser ??= launchOptions().then((given) => chromium.launch(given));
     return pageIn(await (await browser).newContext(options));
   };
 }
@@ -39,7 +52,7 @@ export async function newPageWithThirdPartyCookies() {
   const profile = scratchFolder();
   mkdirSync(join(profile, 'Default'));
   writeFileSync(join(profile, 'Default', 'Preferences'), JSON.stringify({ profile: { cookie_controls_mode: 0 } }));
-  return pageIn(await chromium.launchPersistentContext(profile, launchOptions()));
+  return pageIn(await chromium.launchPersistentContext(profile, await launchOptions()));
 }
 
 function pageIn(context) {
