@@ -1,6 +1,6 @@
 // Installs the last commit in each way that a user might, on the machine's own Node.
 import { execFile, execSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { mkdtempDisposable } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
@@ -21,6 +21,17 @@ const machineNode = Number.parseInt(execSync('node -p process.versions.node', { 
 
 async function run(cwd, command, ...args) {
   return (await promisify(execFile)(command, args, { cwd, env })).stdout.trim();
+}
+
+/** Packing builds anew, so it is done in a clone: here it would take dist/ away from the tests that are running. */
+async function pack() {
+  const clone = scratchFolder();
+  await run(clone, 'git', 'clone', '--quiet', ROOT, '.');
+  mkdirSync(join(clone, 'node_modules'));
+  for (const name of readdirSync(join(ROOT, 'node_modules')).filter((each) => !each.startsWith('.'))) {
+    symlinkSync(join(ROOT, 'node_modules', name), join(clone, 'node_modules', name));
+  }
+  return join(clone, (await run(clone, 'npm', 'pack')).split('\n').at(-1));
 }
 
 async function expectCurlLineToWork(server) {
@@ -53,14 +64,7 @@ test(
 
 test.each([
   ['its git URL', async () => [`git+file://${ROOT}`]],
-  [
-    'the tarball, with install scripts skipped',
-    async () => {
-      const folder = scratchFolder();
-      const printed = await run(ROOT, 'npm', 'pack', '--pack-destination', folder);
-      return [join(folder, printed.split('\n').at(-1)), '--ignore-scripts'];
-    },
-  ],
+  ['the tarball, with install scripts skipped', async () => [await pack(), '--ignore-scripts']],
 ])(
   'the command installed from %s issues a token, and does not outlive its launcher',
   async (_source, source) => {
