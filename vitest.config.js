@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
 import { findNginx } from './test/support/programs.ts';
 
 const shared = {
@@ -15,20 +16,31 @@ const shared = {
 const OWN_PROCESS = ['test/provider-contract.test.ts'];
 
 function projects(mode) {
-  // The release checks install the package from the npm registry, so they have a command of their own.
-  if (mode === 'release') return [{ name: 'release', include: ['test/release/*.check.ts'] }];
+  // The release checks install the package from the npm registry, so they run only when they are asked for.
+  const release = { name: 'release', include: ['test/release/*.check.ts'], isolate: true };
+  if (mode === 'release') return [release];
   const behindNginx = { name: 'behind nginx', include: ['test/compat/*.test.ts'], provide: { nginx: findNginx() } };
   return [
+    ...(mode === 'all' ? [release] : []),
     { name: 'own process', include: OWN_PROCESS, isolate: true },
     { name: 'keystead', include: ['test/**/*.test.ts'], exclude: OWN_PROCESS },
     ...(findNginx() ? [behindNginx] : []),
   ];
 }
 
+/** Projects start in the order above and not by name, so that no long file is left to run alone at the end. */
+class InListedOrder extends BaseSequencer {
+  async sort(files) {
+    const place = ({ project }) => this.ctx.projects.indexOf(project);
+    return (await super.sort(files)).sort((a, b) => place(a) - place(b));
+  }
+}
+
 export default defineConfig(({ mode }) => ({
   test: {
     globalSetup: 'test/support/global-setup.ts',
     maxWorkers: 2,
+    sequence: { sequencer: InListedOrder },
     projects: projects(mode).map((project) => ({ test: { ...shared, ...project } })),
   },
 }));
