@@ -1,8 +1,10 @@
 import type { FastifyInstance } from 'fastify';
+import { tallyActivity } from './core/audit/activity.ts';
 import { EventBatch } from './core/audit/event-batch.ts';
 import { sendWebhooks } from './core/audit/webhook-sender.ts';
 import { Catalog } from './core/directory/catalog.ts';
 import { Directory } from './core/directory/directory.ts';
+import { Checkup } from './core/doctor/checkup.ts';
 import { KeyRing } from './core/keys/key-ring.ts';
 import { tendKeys } from './core/keys/rotation.ts';
 import { makeFirstKeys } from './core/keys/signing-keys.ts';
@@ -26,6 +28,8 @@ import type { Logger } from './platform/logger.ts';
 import type { Sender } from './platform/messages/message.ts';
 import { createSender, reachOf } from './platform/messages/senders.ts';
 import { Outbound } from './platform/outbound.ts';
+import { readOverrides } from './platform/overrides.ts';
+import { Phrases } from './platform/phrases.ts';
 import { repeat } from './platform/repeat.ts';
 import type { Settings } from './platform/settings.ts';
 import { type DatabaseAccess, openStorage, reachDatabase } from './platform/storage.ts';
@@ -43,10 +47,11 @@ export async function createServices(
   settings: Settings,
   log: Logger,
   cleanup: AsyncDisposableStack,
-  access?: DatabaseAccess,
+  access: DatabaseAccess,
+  phrases = new Phrases(),
 ): Promise<Services> {
   const { issuer } = settings;
-  const storage = await openStorage(access ?? (await reachDatabase(settings, log, cleanup, 'server')), log, cleanup);
+  const storage = await openStorage(access, log, cleanup);
   const { db, vault } = storage;
   await makeFirstKeys(db, vault);
   const cache = new RevisionCache(db);
@@ -70,6 +75,7 @@ export async function createServices(
     passwords,
     passwordStrength: new PasswordStrength(),
     reach,
+    phrases,
     throttle,
     events,
     outbound,
@@ -92,7 +98,9 @@ export async function createApp(
   print: (text: string) => void,
 ): Promise<App> {
   const tls = await readTlsFiles(settings);
-  const services = await createServices(settings, log, cleanup);
+  const overrides = await readOverrides(settings.VIEWS_DIR);
+  const access = await reachDatabase(settings, log, cleanup, 'server');
+  const services = await createServices(settings, log, cleanup, access, overrides.phrases);
   const { db, vault, events, logoutNotices } = services;
   const sender = createSender(settings, vault, print);
 
@@ -103,11 +111,18 @@ export async function createApp(
   cleanup.use(repeat('send mail', 1000, log, (stop) => sendMessages(services, sender, 'mail', stop)));
   cleanup.use(repeat('send codes to phones', 1000, log, (stop) => sendMessages(services, sender, 'phone', stop)));
   cleanup.use(repeat('run a job', 1000, log, (stop) => runJobs(services, stop)));
+  cleanup.use(repeat('sum up the log', 300_000, log, () => tallyActivity(db)));
   cleanup.use(repeat('rotate or retire signing keys', 60_000, log, () => tendKeys(services)));
 
   // Imported only here, so that a command that needs no server starts without it.
   const { buildServer } = await import('./http/server.ts');
-  const server = await buildServer(services, { trustedProxies: settings.TRUST_PROXY, tls });
+  const server = await buildServer(services, {
+    settings,
+    tls,
+    overrides,
+    sender,
+    checkup: new Checkup(settings, log, access),
+  });
   cleanup.defer(() => server.close());
   return { services, server, sender };
 }

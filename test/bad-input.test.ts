@@ -11,8 +11,8 @@ const keystead = await useKeystead();
 const FORM = 'application/x-www-form-urlencoded';
 const JSON_TYPE = 'application/json';
 
-// The Management API has other limits and needs a token: see management/guard.test.ts.
-const ROUTES = allRoutes(keystead).filter(([, path]) => !path.startsWith('/api/v2'));
+// The Management API and the console have other limits, and look at who is calling first: see their guard tests.
+const ROUTES = allRoutes(keystead).filter(([, path]) => !/^\/(api\/v2|console(?!\/return))/.test(path));
 
 const send = (...request) => sendRaw(keystead, ...request);
 

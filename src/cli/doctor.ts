@@ -1,7 +1,10 @@
 import type { Command } from 'commander';
-import { examine } from './doctor/examine.ts';
-import type { NamedFinding } from './doctor/finding.ts';
+import { examine, examineWithout } from '../core/doctor/examine.ts';
+import { failureFrom, type NamedFinding, ok } from '../core/doctor/finding.ts';
+import { errorMessage } from '../platform/errors.ts';
+import { loadEnvironment, parseSettings, type Settings } from '../platform/settings.ts';
 import { answer, JSON_OPTION, type JsonOption, table } from './output.ts';
+import { atSite } from './site.ts';
 
 export function define(command: Command): void {
   command
@@ -14,14 +17,41 @@ export function define(command: Command): void {
 }
 
 async function doctor(options: JsonOption): Promise<void> {
-  const findings = await examine();
+  const findings = await examineHere();
   const count = (status: NamedFinding['status']): number => findings.filter((one) => one.status === status).length;
-  const ok = count('fail') === 0;
+  const passes = count('fail') === 0;
   const rows = findings.flatMap(({ status, check, message, mend }) => [
     [status === 'fail' ? 'FAIL' : status, check, message],
     ...(mend ? [['', '', `-> ${mend}`]] : []),
   ]);
   const total = `Failures: ${count('fail')}. Warnings: ${count('warn')}.`;
-  answer(options, { ok, findings }, [...table(rows), '', total]);
-  if (!ok) process.exitCode = 1;
+  answer(options, { ok: passes, findings }, [...table(rows), '', total]);
+  if (!passes) process.exitCode = 1;
+}
+
+async function examineHere(): Promise<NamedFinding[]> {
+  const findings: NamedFinding[] = [];
+  let settings: Settings;
+  try {
+    settings = parseSettings(
+      await loadEnvironment((note) => findings.push({ check: 'env-file', ...failureFrom(note), status: 'warn' })),
+    );
+  } catch (error) {
+    // Without settings there is no knowing which issuer and which database are meant.
+    const faults = errorMessage(error).split('\n').map(failureFrom);
+    return [
+      ...findings,
+      ...faults.map((fault) => ({
+        check: 'settings',
+        ...fault,
+        mend: fault.mend ?? 'Correct it in the environment or in .env.',
+      })),
+    ];
+  }
+  findings.push({ check: 'settings', ...ok('The settings are valid.') });
+
+  const rest = await atSite(settings, ({ log, access }) => examine(settings, log, access)).catch((error: unknown) =>
+    examineWithout(settings, error),
+  );
+  return [...findings, ...rest];
 }

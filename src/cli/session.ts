@@ -50,13 +50,6 @@ export async function inSessionAt<Result>(
     ...services,
     settings,
     actor,
-    async change(write) {
-      const { result, notes } = await services.directory.change(actor, async (change) => ({
-        result: await write(change),
-        notes: change.notes,
-      }));
-      for (const note of notes) warn(note);
-      return result;
-    },
+    change: (write) => services.directory.changeWithNotes(actor, write, (notes) => notes.forEach(warn)),
   });
 }

@@ -20,7 +20,9 @@ export function welcome(
   }
   if (administrator) {
     const password = administrator.generatedPassword ?? '(as set in ADMIN_PASSWORD)';
-    blocks.unshift(block('Administrator', { Email: administrator.email, Password: password }));
+    blocks.unshift(
+      block('Administrator', { Console: issuer.url('/console'), Email: administrator.email, Password: password }),
+    );
   }
   if (sample) {
     const { client_id, generatedSecret } = sample.machine;

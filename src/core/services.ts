@@ -2,6 +2,7 @@ import type { Issuer } from '../platform/issuer.ts';
 import type { Logger } from '../platform/logger.ts';
 import type { Reach } from '../platform/messages/senders.ts';
 import type { Outbound } from '../platform/outbound.ts';
+import type { Phrases } from '../platform/phrases.ts';
 import type { Storage } from '../platform/storage.ts';
 import type { EventBatch } from './audit/event-batch.ts';
 import type { Catalog } from './directory/catalog.ts';
@@ -28,6 +29,7 @@ export interface Services extends Storage {
   passwords: Passwords;
   passwordStrength: PasswordStrength;
   reach: Reach;
+  phrases: Phrases;
   throttle: Throttle;
   events: EventBatch;
   outbound: Outbound;

@@ -1,15 +1,23 @@
 import type { FastifyInstance } from 'fastify';
 import type { Issuer } from '../platform/issuer.ts';
 
-// No form-action: Chromium applies it to every redirect after a post, which would stop the one back to the app.
-// script-src is named because oidc-provider adds the hashes of its own inline scripts there.
-const CONTENT_SECURITY_POLICY =
-  "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors 'none'";
+/** @param image The tenant's logo, the one thing that a page may load from elsewhere. */
+export function contentSecurityPolicy({ image = '', frames = "'none'", framedBy = "'none'" } = {}): string {
+  // A host may hold a semicolon, which would start a new directive.
+  const origin = /^https?:\/\/[\w.:[\]-]+$/.exec(URL.parse(image)?.origin ?? '')?.[0];
+  // No form-action: Chromium applies it to every redirect after a post, which would stop the one back to the app.
+  // script-src is named because oidc-provider adds the hashes of its own inline scripts there.
+  return [
+    "default-src 'none'; style-src 'self'; script-src 'self'; font-src 'self'",
+    `img-src 'self'${origin ? ` ${origin}` : ''}`,
+    `frame-src ${frames}; base-uri 'none'; frame-ancestors ${framedBy}`,
+  ].join('; ');
+}
 
 /** Set on the raw response, where they also reach what oidc-provider sends. */
 export function addSecurityHeaders(server: FastifyInstance, issuer: Issuer): void {
   const headers = new Map([
-    ['content-security-policy', CONTENT_SECURITY_POLICY],
+    ['content-security-policy', contentSecurityPolicy()],
     ['x-frame-options', 'DENY'],
     ['x-content-type-options', 'nosniff'],
     ['referrer-policy', 'no-referrer'],

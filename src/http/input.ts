@@ -78,9 +78,9 @@ function refuseRepeat(names: { has(name: string): boolean }, name: string): void
 }
 
 /** Unlike URLSearchParams, which turns whatever it cannot read into something else. */
-function parseForm(text: string, repeatable: string[] = []): Fields {
+export function parseForm(text: string, repeatable: string[] = [], limit = MAX_PARAMETERS): Fields {
   const pairs = text.split('&').filter(Boolean);
-  if (pairs.length > MAX_PARAMETERS) throw badRequest(`The request has more than ${MAX_PARAMETERS} parameters.`);
+  if (pairs.length > limit) throw badRequest(`The request has more than ${limit} parameters.`);
   const fields = new Map<string, string>();
   for (const pair of pairs) {
     const [name = '', ...value] = pair.split('=').map(decode);

@@ -1,16 +1,14 @@
-import { createHash } from 'node:crypto';
-import { readdirSync, readFileSync } from 'node:fs';
-import { extname } from 'node:path';
-import { Eta } from 'eta';
+import type { Eta } from 'eta';
 import type { FastifyInstance, FastifyReply } from 'fastify';
+import type { Catalog } from '../core/directory/catalog.ts';
+import type { TenantSettings } from '../core/directory/tenant-settings.ts';
 import type { Issuer } from '../platform/issuer.ts';
-import { packagePath } from '../platform/package-root.ts';
+import type { Overrides } from '../platform/overrides.ts';
+import { Assets } from './assets.ts';
+import { contentSecurityPolicy } from './headers.ts';
+import { loadTemplates, reword } from './templates.ts';
 
-const ASSET_TYPES: Record<string, string> = {
-  '.css': 'text/css; charset=utf-8',
-  '.js': 'text/javascript; charset=utf-8',
-  '.svg': 'image/svg+xml',
-};
+export type Brand = Pick<TenantSettings, 'friendly_name' | 'picture_url' | 'primary_color'>;
 
 export interface Link {
   label: string;
@@ -80,19 +78,46 @@ interface Templates {
 }
 
 export class Pages {
-  readonly #eta = new Eta({ views: packagePath('views'), cache: true });
-  readonly #assets = new Map(
-    readdirSync(packagePath('views/assets')).map((name) => {
-      const content = readFileSync(packagePath(`views/assets/${name}`));
-      return [name, { content, version: createHash('sha256').update(content).digest('hex').slice(0, 10) }];
-    }),
-  );
+  readonly assets: Assets;
+  readonly #eta: Eta;
+  #brand: Brand = { friendly_name: '', picture_url: '', primary_color: '' };
 
-  constructor(private readonly issuer: Issuer) {}
+  constructor(
+    private readonly issuer: Issuer,
+    private readonly overrides: Overrides,
+  ) {
+    this.assets = new Assets(issuer, overrides.assets);
+    this.#eta = loadTemplates(overrides.templates);
+  }
 
-  render<Name extends keyof Templates>(name: Name, data: Templates[Name]): string {
-    const asset = (file: string): string => this.issuer.path(`/assets/${file}?v=${this.#assets.get(file)?.version}`);
-    return this.#eta.render(name, { ...data, asset, host: this.issuer.host });
+  /** Has the tenant's look at hand before any page is drawn. In an outage the error page has the last that was known. */
+  followBrand(server: FastifyInstance, catalog: Catalog): void {
+    server.addHook('onRequest', async ({ routeOptions }, reply) => {
+      if (routeOptions.config?.answers === 'page')
+        this.#brand = await catalog.tenantSettings().catch(() => this.#brand);
+      if (this.#brand.picture_url)
+        reply.raw.setHeader('content-security-policy', contentSecurityPolicy({ image: this.#brand.picture_url }));
+    });
+  }
+
+  render<Name extends keyof Templates>(name: Name, data: Templates[Name], brand = this.#brand): string {
+    const { phrases } = this.overrides;
+    const look = {
+      name: brand.friendly_name,
+      logo: brand.picture_url,
+      theme: brand.primary_color && this.assets.themeUrl(brand.primary_color),
+      language: phrases.language,
+    };
+    return reword(this.#draw(name, { ...data, brand: look }), phrases);
+  }
+
+  /** The console keeps Keystead's own look and words. */
+  renderConsole(data: object): string {
+    return this.#draw('console/page', data);
+  }
+
+  #draw(name: string, data: object): string {
+    return this.#eta.render(name, { ...data, asset: (file: string) => this.assets.url(file), host: this.issuer.host });
   }
 
   send<Name extends keyof Templates>(reply: FastifyReply, name: Name, data: Templates[Name]): FastifyReply {
@@ -103,17 +128,6 @@ export class Pages {
   renderError(status: number, code: string, detail: string): string {
     const [title, message] = errorWords(status);
     return this.render('error', { title, message, code, detail });
-  }
-
-  addAssetRoutes(server: FastifyInstance): void {
-    for (const [name, { content }] of this.#assets) {
-      server.get(`/assets/${name}`, (_request, reply) =>
-        reply
-          .type(ASSET_TYPES[extname(name)] ?? 'application/octet-stream')
-          .header('cache-control', 'public, max-age=31536000, immutable')
-          .send(content),
-      );
-    }
   }
 }
 

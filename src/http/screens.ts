@@ -34,7 +34,7 @@ export function csrfToken({ vault }: Services, secret: string): string {
 
 export function checkCsrf({ vault }: Services, request: FastifyRequest, secret: string): void {
   if (request.method === 'POST' && !vault.matches(CSRF_PURPOSE, secret, textField(request.body, 'csrf') ?? ''))
-    throw badRequest('The form did not come from this sign-in page.', 403);
+    throw badRequest('The form did not come from this page. Reload it and try again.', 403);
 }
 
 export function posted({ request }: Pick<PageVisit, 'request'>, name: string): string {

@@ -1,9 +1,13 @@
 import cookie from '@fastify/cookie';
 import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
 import type { Services } from '../core/services.ts';
+import { DIAGNOSTICS_PATH } from '../platform/diagnostics.ts';
+import type { Overrides } from '../platform/overrides.ts';
 import type { TlsFiles } from '../platform/tls.ts';
 import { addAccountRoutes } from './account/routes.ts';
 import { addAuthApi } from './auth-api/routes.ts';
+import type { Installation } from './console/page.ts';
+import { addConsole } from './console/plugin.ts';
 import { addDiagnosticsRoute } from './diagnostics.ts';
 import { DRAIN_MS, drainOnClose } from './drain.ts';
 import { sendFailure } from './failures.ts';
@@ -22,17 +26,18 @@ import { Pages } from './pages.ts';
 import { routeUrl } from './paths.ts';
 import { Refusal } from './refusal.ts';
 
-export interface ServerOptions {
-  trustedProxies: string[];
+export interface ServerOptions extends Installation {
+  overrides: Overrides;
   tls: TlsFiles | undefined;
 }
 
 export async function buildServer(
   services: Services,
-  { trustedProxies, tls }: ServerOptions,
+  { tls, overrides, ...installation }: ServerOptions,
 ): Promise<FastifyInstance> {
   const { issuer, db } = services;
-  const pages = new Pages(issuer);
+  const trustedProxies = installation.settings.TRUST_PROXY;
+  const pages = new Pages(issuer, overrides);
   const server = Fastify({
     loggerInstance: services.log as FastifyBaseLogger,
     // Fastify's own request lines hold the query string, where codes and tokens travel.
@@ -51,6 +56,7 @@ export async function buildServer(
   drainOnClose(server);
   addSecurityHeaders(server, issuer);
   guardInput(server);
+  pages.followBrand(server, services.catalog);
   warnOfUntrustedProxy(server);
   await server.register(cookie);
   server.addHook('onResponse', async ({ method, routeOptions, log }, reply) => {
@@ -73,17 +79,19 @@ export async function buildServer(
   addAccountRoutes(server, services, pages);
   addAuthApi(server, services);
   await addManagementApi(server, services);
+  await addConsole(server, services, installation, pages);
   addJobDownloads(server, services);
   addApiDocs(server, pages, issuer);
   addHealthRoutes(server, db);
   addDiagnosticsRoute(server, services.vault);
-  pages.addAssetRoutes(server);
+  pages.assets.addRoutes(server);
   server.get('/', (_request, reply) =>
     pages.send(reply, 'notice', {
       tone: 'done',
       title: 'Keystead is running',
       message: 'Apps send their users here to sign in.',
       links: [
+        { label: 'Open the console', href: issuer.url('/console') },
         { label: 'Your account', href: issuer.url('/account') },
         { label: 'OpenID configuration', href: issuer.url('/.well-known/openid-configuration') },
         { label: 'Management API', href: issuer.url('/api/docs') },
@@ -96,8 +104,9 @@ export async function buildServer(
 /** Behind a proxy that is not trusted, all users share one address, and so one throttle. */
 function warnOfUntrustedProxy(server: FastifyInstance): void {
   let warned = false;
-  server.addHook('onRequest', async ({ headers, ip, ips = [], log }) => {
-    if (warned || !headers['x-forwarded-for'] || ips.length > 1) return;
+  server.addHook('onRequest', async ({ headers, ip, ips = [], log, url }) => {
+    // The doctor sends one on purpose.
+    if (warned || url === DIAGNOSTICS_PATH || !headers['x-forwarded-for'] || ips.length > 1) return;
     warned = true;
     log.warn(`ignoring X-Forwarded-For from ${ip}; if that is your proxy, add it to TRUST_PROXY`);
   });

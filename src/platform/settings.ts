@@ -60,6 +60,7 @@ export const environmentSchema = z.object({
   ENCRYPTION_KEY: key.optional(),
   PREVIOUS_ENCRYPTION_KEY: key.optional(),
   CONFIG_FILE: path.optional(),
+  VIEWS_DIR: path.optional(),
   ADMIN_EMAIL: z.string().optional(),
   ADMIN_PASSWORD: z.string().optional(),
   TLS_CERT_FILE: path.optional(),

@@ -6,7 +6,7 @@ import * as field from './fields.ts';
 export const MAX_TOKEN_LIFETIME = 30 * DAY;
 export const MAX_PERMISSIONS = 5000;
 
-const permission = z.object({
+export const permissionSchema = z.object({
   value: field.scopeName,
   description: field.description.default(''),
   require_mfa: z.boolean().default(false),
@@ -17,7 +17,7 @@ export const apiSchema = z
     identifier: field.apiIdentifier,
     name: field.name,
     scopes: z
-      .array(permission)
+      .array(permissionSchema)
       .max(MAX_PERMISSIONS)
       .refine(
         (scopes) => new Set(scopes.map(({ value }) => value)).size === scopes.length,
@@ -39,7 +39,7 @@ export const apiSchema = z
   .required({ identifier: true });
 
 export type ApiInput = z.input<typeof apiSchema>;
-export type Permission = z.output<typeof permission>;
+export type Permission = z.output<typeof permissionSchema>;
 type ApiSettings = Required<Omit<z.output<typeof apiSchema>, 'scopes' | 'signing_secret'>>;
 
 export interface Api extends ApiSettings {

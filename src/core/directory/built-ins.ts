@@ -1,22 +1,29 @@
-// A client and an API that exist in every tenant. They are not stored, so nobody can change or list them.
+// Clients and an API that exist in every tenant. They are not stored, so nobody can change or list them.
 import type { Issuer } from '../../platform/issuer.ts';
 import { MINUTE } from '../../platform/time.ts';
 import { API_DEFAULTS, type Api } from './api-schema.ts';
 import { type Client, clientDefaults } from './client-schema.ts';
 
-/** No stored client's id can hold a colon. */
-export const ACCOUNT_CLIENT_ID = 'keystead:account';
 export const MFA_API_ID = 'keystead:mfa';
 
-/** Lets /account send users through the login pages. It has no secret, so its codes can never be exchanged. */
-export function accountClient(issuer: Issuer): Client {
+/** Keystead's own pages that need a login, each with what the login page calls it. */
+const OWN_PAGES = { account: 'your account', console: 'the Keystead console' };
+export type OwnPage = keyof typeof OWN_PAGES;
+
+/** No stored client's id can hold a colon. */
+export function ownPageOf(clientId: string): OwnPage | undefined {
+  return (Object.keys(OWN_PAGES) as OwnPage[]).find((page) => clientId === `keystead:${page}`);
+}
+
+/** Lets such a page send users through the login pages. It has no secret, so its codes can never be exchanged. */
+export function ownClient(issuer: Issuer, page: OwnPage): Client {
   return {
     ...clientDefaults(),
-    client_id: ACCOUNT_CLIENT_ID,
-    name: 'your account',
+    client_id: `keystead:${page}`,
+    name: OWN_PAGES[page],
     grant_types: ['authorization_code'],
-    callbacks: [issuer.url('/account/return')],
-    initiate_login_uri: issuer.url('/account'),
+    callbacks: [issuer.url(`/${page}/return`)],
+    initiate_login_uri: issuer.url(`/${page}`),
     secret_hash: null,
     previous_secret_hash: null,
     previous_secret_expires_at: null,

@@ -3,7 +3,7 @@ import type { RevisionCache } from '../../platform/database/revision-cache.ts';
 import type { Issuer } from '../../platform/issuer.ts';
 import type { Api } from './api-schema.ts';
 import { findApi } from './apis.ts';
-import { ACCOUNT_CLIENT_ID, accountClient, mfaApi, mfaAudience } from './built-ins.ts';
+import { mfaApi, mfaAudience, ownClient, ownPageOf } from './built-ins.ts';
 import { findGrantedScopes } from './client-grants.ts';
 import type { Client } from './client-schema.ts';
 import { findClient } from './clients.ts';
@@ -18,7 +18,8 @@ export class Catalog {
   ) {}
 
   async client(id: string): Promise<Client | undefined> {
-    if (id === ACCOUNT_CLIENT_ID) return accountClient(this.issuer);
+    const page = ownPageOf(id);
+    if (page) return ownClient(this.issuer, page);
     return this.cache.get(`client ${id}`, () => findClient(this.db, id));
   }
 
@@ -38,7 +39,7 @@ export class Catalog {
 
   /** The API of a request that names none: the client's default, a machine's only one, or the tenant's default. */
   async defaultAudience(client: Client, isMachine: boolean): Promise<string | undefined> {
-    if (client.client_id === ACCOUNT_CLIENT_ID) return undefined;
+    if (ownPageOf(client.client_id)) return undefined;
     const granted = isMachine ? [...(await this.clientGrants(client.client_id)).keys()] : [];
     return (
       client.default_audience ||

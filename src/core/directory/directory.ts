@@ -50,6 +50,16 @@ export class Directory {
     return result;
   }
 
+  /** Also hands over, once they are committed, the change's notes on what it accepted but warns of. */
+  async changeWithNotes<Result>(actor: Actor, work: Work<Result>, tell: (notes: string[]) => void): Promise<Result> {
+    const { result, notes } = await this.change(actor, async (change) => ({
+      result: await work(change),
+      notes: change.notes,
+    }));
+    if (notes.length > 0) tell(notes);
+    return result;
+  }
+
   /** Does the work and rolls it back, so that a dry run finds every fault that the real one would. */
   rehearse<Result>(actor: Actor, work: Work<Result>): Promise<Result> {
     return this.change(actor, async (change) => {

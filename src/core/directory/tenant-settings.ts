@@ -28,6 +28,7 @@ export const tenantSettingsSchema = z
     default_directory: field.text(255),
     friendly_name: field.text(255),
     picture_url: field.optionalWebUrl,
+    primary_color: z.string().regex(/^(#[\da-f]{6})?$/i, 'must be a colour such as #2f54d4'),
     support_email: z.union([field.email, z.literal('')], 'must be an e-mail address'),
     support_url: field.optionalWebUrl,
     log_retention_days: z.int().min(1).max(3650),

@@ -1,5 +1,7 @@
 // Every message is plain text, and holds nothing that a stranger wrote.
+
 import type { Mail, Message } from '../../platform/messages/message.ts';
+import type { Phrases } from '../../platform/phrases.ts';
 import { DAY, HOUR, MINUTE } from '../../platform/time.ts';
 import type { Services } from '../services.ts';
 
@@ -22,36 +24,45 @@ const withLimit = ({ url, lifetime }: TimedLink): string[] => [
 
 export class Wording {
   /** @param site The name by which users know the tenant. */
-  constructor(readonly site: string) {}
+  constructor(
+    readonly site: string,
+    private readonly phrases: Phrases,
+  ) {}
 
-  static async of({ catalog, issuer }: Pick<Services, 'catalog' | 'issuer'>): Promise<Wording> {
+  static async of({ catalog, issuer, phrases }: Pick<Services, 'catalog' | 'issuer' | 'phrases'>): Promise<Wording> {
     const { friendly_name } = await catalog.tenantSettings();
-    return new Wording(friendly_name.replace(/\p{C}/gu, ' ').trim() || issuer.hostname);
+    return new Wording(friendly_name.replace(/\p{C}/gu, ' ').trim() || issuer.hostname, phrases);
   }
 
   code(channel: Message['channel'], to: string, code: string): Message {
     const told = `Your ${this.site} verification code is`;
-    if (channel === 'voice') return { channel, to, code, text: `${told} ${[...code].join(', ')}.` };
-    if (channel === 'sms') return { channel, to, code, text: `${told} ${code}. Do not share it.` };
-    return mail(to, `Your ${this.site} verification code`, [`${told} ${code}.`, `Do not share it. ${NOT_YOU}`]);
+    if (channel === 'voice') return { channel, to, code, text: this.phrases.say(`${told} ${[...code].join(', ')}.`) };
+    if (channel === 'sms') return { channel, to, code, text: this.phrases.say(`${told} ${code}. Do not share it.`) };
+    return this.#mail(to, `Your ${this.site} verification code`, [`${told} ${code}.`, `Do not share it. ${NOT_YOU}`]);
+  }
+
+  /** @param code A webhook expects one, so even this has it. It opens nothing. */
+  test(channel: 'email' | 'sms', to: string, code: string): Message {
+    const text = `This is a test of the messages of ${this.site}.`;
+    return channel === 'email' ? this.#mail(to, 'A test message', [text]) : { channel, to, code, text };
   }
 
   signInLink(to: string, link: TimedLink, code?: string): Mail {
     const lead = code
       ? `Your code is ${code}. Do not share it. You can also sign in with this link:`
       : 'Open this link to sign in:';
-    return mail(to, `Sign in to ${this.site}`, [lead, ...withLimit(link)]);
+    return this.#mail(to, `Sign in to ${this.site}`, [lead, ...withLimit(link)]);
   }
 
   verification(to: string, link: TimedLink): Mail {
-    return mail(to, 'Confirm your email address', [
+    return this.#mail(to, 'Confirm your email address', [
       `Open this link to confirm your address for ${this.site}:`,
       ...withLimit(link),
     ]);
   }
 
   reset(to: string, link: TimedLink): Mail {
-    return mail(to, 'Reset your password', [
+    return this.#mail(to, 'Reset your password', [
       `Open this link to choose a new password for ${this.site}:`,
       ...withLimit(link),
     ]);
@@ -62,15 +73,19 @@ export class Wording {
     const wayOn = reset
       ? ['If you have forgotten your password, choose a new one here:', ...withLimit(reset)]
       : [NOT_YOU];
-    return mail(to, 'You already have an account', [lead, ...wayOn]);
+    return this.#mail(to, 'You already have an account', [lead, ...wayOn]);
   }
 
   /** @param what A sentence without its full stop, such as "Your password was changed". */
   notice(to: string, what: string): Mail {
-    return mail(to, what, [`${what} at ${this.site}.`, 'If this was not you, contact your administrator at once.']);
+    return this.#mail(to, what, [
+      `${what} at ${this.site}.`,
+      'If this was not you, contact your administrator at once.',
+    ]);
   }
-}
 
-function mail(to: string, subject: string, paragraphs: string[]): Mail {
-  return { channel: 'email', to, subject, text: paragraphs.join('\n\n') };
+  #mail(to: string, subject: string, paragraphs: string[]): Mail {
+    const text = paragraphs.map((paragraph) => this.phrases.say(paragraph)).join('\n\n');
+    return { channel: 'email', to, subject: this.phrases.say(subject), text };
+  }
 }

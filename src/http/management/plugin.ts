@@ -95,14 +95,10 @@ function makeCall(
     params: request.params as Call['params'],
     query: readQuery(route.query, request.query) as CheckedCall['query'],
     body: readBody(route.body ?? z.object(), request.body ?? {}, route.tolerated),
-    async change(work) {
-      const { result, notes } = await services.directory.change(actor, async (change) => ({
-        result: await work(change),
-        notes: change.notes,
-      }));
-      if (notes.length > 0) reply.header('keystead-note', notes.slice(0, MAX_NOTES).map(quote));
-      return result;
-    },
+    change: (work) =>
+      services.directory.changeWithNotes(actor, work, (notes) =>
+        reply.header('keystead-note', notes.slice(0, MAX_NOTES).map(quote)),
+      ),
   };
 }
 

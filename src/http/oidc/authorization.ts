@@ -9,7 +9,7 @@ import {
 import { consentRule, scopesToGrant, withDefaultScope } from '../../core/access/consent.ts';
 import type { AccessDecision } from '../../core/access/decide.ts';
 import { asksForStepUp } from '../../core/access/step-up.ts';
-import { ACCOUNT_CLIENT_ID } from '../../core/directory/built-ins.ts';
+import { ownPageOf } from '../../core/directory/built-ins.ts';
 import type { Services } from '../../core/services.ts';
 import { CODE_LIFETIME } from '../../core/sessions/grants.ts';
 import { sidFor } from '../../core/sessions/sid.ts';
@@ -33,7 +33,7 @@ export function authorizationConfiguration(services: Services): Configuration {
       const state = stateOf(ctx);
       state.owesSecondFactor = await owesSecondFactor(services, ctx);
       if (state.owesSecondFactor) return undefined;
-      return clientOf(ctx).client_id === ACCOUNT_CLIENT_ID ? unstoredGrant(ctx) : openGrant(services, ctx);
+      return ownPageOf(clientOf(ctx).client_id) ? unstoredGrant(ctx) : openGrant(services, ctx);
     },
     // The provider would tie a code to the session's latest grant, so that a second tab voids the first one's code.
     // Logout revokes the session's grants instead.
@@ -83,11 +83,11 @@ function owesSecondFactor({ signIn }: Services, ctx: KoaContextWithOIDC): Promis
   return signIn.owesSecondFactor(client, login, asksForStepUp(client, login.user, wish));
 }
 
-/** /account wants only the session. Its code leads to a grant that does not exist. */
+/** Keystead's own pages want only the session. Their code leads to a grant that does not exist. */
 function unstoredGrant(ctx: KoaContextWithOIDC): Grant {
   const grant = {
     id: 'none',
-    client_id: ACCOUNT_CLIENT_ID,
+    client_id: clientOf(ctx).client_id,
     user_id: loginOf(ctx).user.user_id,
     audience: null,
     scopes: ['openid'],

@@ -1,9 +1,12 @@
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
+import { MAX_TEXT_LENGTH } from '../../core/audit/audit.ts';
 import type { EventType } from '../../core/audit/event-types.ts';
-import { MFA_GRANTS, PASSWORDLESS_GRANT } from '../../core/directory/client-rules.ts';
+import type { RefusedUrl } from '../../core/audit/refused-urls.ts';
+import { hasOrigin, MFA_GRANTS, originOf, PASSWORDLESS_GRANT } from '../../core/directory/client-rules.ts';
+import type { Client } from '../../core/directory/client-schema.ts';
 import { loginName } from '../../core/directory/user-schema.ts';
 import type { Services } from '../../core/services.ts';
-import { type Middleware, originOfRequest, parameter, routeOf, settingsOf, stateOf } from './context.ts';
+import { isWebMessage, type Middleware, originOfRequest, parameter, routeOf, settingsOf, stateOf } from './context.ts';
 import { describe } from './dialect/errors.ts';
 
 interface Kind {
@@ -51,6 +54,18 @@ function kindOf(ctx: KoaContextWithOIDC): Kind | undefined {
   };
 }
 
+/** For the console, which offers to register it. One that the log would cut short is left out. */
+function refusedUrl(ctx: KoaContextWithOIDC, client: Client, error: errors.OIDCProviderError): RefusedUrl | undefined {
+  if (error.error_description?.startsWith('origin '))
+    return { list: 'web_origins', url: ctx.get('origin').slice(0, MAX_TEXT_LENGTH) };
+  const url = parameter(ctx, 'redirect_uri');
+  if (!(error instanceof errors.InvalidRedirectUri) || !url || url.length > MAX_TEXT_LENGTH) return undefined;
+  const origin = isWebMessage(ctx) && originOf(url);
+  return origin && !hasOrigin(client.web_origins, origin)
+    ? { list: 'web_origins', url: origin }
+    : { list: 'callbacks', url };
+}
+
 /** Puts each token and each refusal in the audit log. An outage is no refusal, and is in the server's own log. */
 export function recordOutcomes({ events }: Services): Middleware {
   return async (ctx, next) => {
@@ -75,7 +90,9 @@ export function recordOutcomes({ events }: Services): Middleware {
       user_name: user && loginName(user),
       audience: api?.identifier,
       scope: refusal ? undefined : (ctx.body as { scope?: string } | undefined)?.scope,
-      details: refusal ? { error: refusal.error } : dropped && { dropped },
+      details: refusal
+        ? { error: refusal.error, refused: client && refusedUrl(ctx, client, refusal) }
+        : dropped && { dropped },
     });
   };
 }

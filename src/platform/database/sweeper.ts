@@ -22,6 +22,7 @@ const SWEPT: Swept[] = [
   { table: 'webhook_deliveries', key: 'id' },
   { table: 'jobs', key: 'id' },
   { table: 'messages', key: 'id' },
+  { table: 'activity', key: 'hour', column: 'hour', keep: 30 * DAY },
 ];
 
 /** Deletes expired rows in small batches. Replicas that sweep at once skip each other's rows. */

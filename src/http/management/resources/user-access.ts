@@ -1,38 +1,17 @@
 import { z } from 'zod';
 import * as field from '../../../core/directory/fields.ts';
 import { findPermissions, heldBy } from '../../../core/directory/permission-references.ts';
+import { sourcesOf } from '../../../core/directory/permission-sources.ts';
 import { listRoles } from '../../../core/directory/roles.ts';
 import { getProfile } from '../../../core/directory/user-lookup.ts';
 import { MAX_ROLES } from '../../../core/directory/user-schema.ts';
 import { adjustPermissions, adjustRoles } from '../../../core/directory/users.ts';
-import type { Queries } from '../../../platform/database/connect.ts';
 import { PAGING, page } from '../paging.ts';
 import { type Route, route } from '../route.ts';
 import { PERMISSIONS_BODY, pageOfPermissions, permissionsPage } from './permissions.ts';
 import { presentRole, rolesPage } from './roles.ts';
 
 const roleIds = z.object({ roles: z.array(field.name).max(MAX_ROLES) });
-
-/** By permission id, where a user has it from. */
-async function sourcesOf(queries: Queries, user_id: string): Promise<Map<number, object[]>> {
-  const direct = await queries.userPermission.findMany({ where: { user_id } });
-  const byRole = await queries.rolePermission.findMany({
-    where: { role: { users: { some: { user_id } } } },
-    include: { role: { select: { name: true } } },
-  });
-  const held = [
-    ...direct.map(({ permission_id }) => ({
-      permission_id,
-      source: { source_id: '', source_name: '', source_type: 'DIRECT' },
-    })),
-    ...byRole.map(({ permission_id, role_id, role }) => ({
-      permission_id,
-      source: { source_id: role_id, source_name: role.name, source_type: 'ROLE' },
-    })),
-  ];
-  const grouped = Map.groupBy(held, ({ permission_id }) => permission_id);
-  return new Map([...grouped].map(([id, ways]) => [id, ways.map(({ source }) => source)]));
-}
 
 export const USER_ACCESS_ROUTES: Route[] = [
   route({

@@ -21,7 +21,7 @@ const tolerated = tolerate('verify_phone_number verify_password client_id');
 const verify_email = z.boolean().optional().describe('Mails a link to confirm the address, unless it is verified');
 
 async function verifier(
-  call: Pick<Call, 'catalog' | 'issuer'>,
+  call: Pick<Call, 'catalog' | 'issuer' | 'phrases'>,
   isAsked = false,
 ): Promise<(change: Change, id: string) => Promise<void>> {
   const wording = await Wording.of(call);
@@ -85,11 +85,11 @@ export const USER_ROUTES: Route[] = [
     tolerated,
     answer: userView,
     status: 201,
-    async handle({ db, change, passwords, catalog, issuer, body }) {
+    async handle({ db, change, passwords, catalog, issuer, phrases, body }) {
       const { connection, password: typed, verify_email: verifies, ...profile } = body;
       await requireConnection(db, connection, ['connection']);
       const hashed = typed ? await hashNewPassword(passwords, typed) : undefined;
-      const verify = await verifier({ catalog, issuer }, verifies);
+      const verify = await verifier({ catalog, issuer, phrases }, verifies);
       return change(async (c) => {
         const id = await createUser(c, profile, hashed);
         await verify(c, id);
@@ -120,13 +120,13 @@ export const USER_ROUTES: Route[] = [
     }),
     tolerated,
     answer: userView,
-    async handle({ db, change, passwords, catalog, issuer, params, actor, body }) {
+    async handle({ db, change, passwords, catalog, issuer, phrases, params, actor, body }) {
       const { connection, password: typed, verify_email: verifies, ...profile } = body;
       const names = Object.keys(body);
       if (names.length === 0 || names.some((name) => name !== 'app_metadata')) requireScope(actor, ['update:users']);
       if (connection) await requireConnection(db, connection, ['connection']);
       const hashed = typed ? await hashNewPassword(passwords, typed) : undefined;
-      const verify = await verifier({ catalog, issuer }, verifies);
+      const verify = await verifier({ catalog, issuer, phrases }, verifies);
       return change(async (c) => {
         await updateUser(c, params.id, profile, hashed);
         await verify(c, params.id);

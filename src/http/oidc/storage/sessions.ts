@@ -1,5 +1,5 @@
 import Provider, { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
-import { ACCOUNT_CLIENT_ID } from '../../../core/directory/built-ins.ts';
+import { ownPageOf } from '../../../core/directory/built-ins.ts';
 import type { Services } from '../../../core/services.ts';
 import type { SessionLogin } from '../../../core/sessions/browser-sessions.ts';
 import {
@@ -29,7 +29,7 @@ export function sessionStore({ sessions }: Services): Partial<Adapter> {
         userId: state.accountId,
         // Not loginTs, which a step-up moves on.
         loggedInAt: login.authentication?.loggedInAt,
-        clientIds: Object.keys(state.authorizations ?? {}).filter((id) => id !== ACCOUNT_CLIENT_ID),
+        clientIds: Object.keys(state.authorizations ?? {}).filter((id) => !ownPageOf(id)),
         state: { ...state, ...login },
         origin: originOfRequest(ctx),
       });

@@ -2,9 +2,10 @@ import { openClient } from '../../platform/database/client.ts';
 import { connect } from '../../platform/database/connect.ts';
 import { knownMigrations, pendingMigrations } from '../../platform/database/migrate.ts';
 import { errorMessage, OperatorError } from '../../platform/errors.ts';
-import { loadEnvironment, parseSettings, type Settings } from '../../platform/settings.ts';
+import type { Logger } from '../../platform/logger.ts';
+import type { Settings } from '../../platform/settings.ts';
+import type { DatabaseAccess } from '../../platform/storage.ts';
 import { Vault } from '../../platform/vault.ts';
-import { atSite, type Site } from '../site.ts';
 import { checkClocks } from './checks/clocks.ts';
 import { checkAdministrator, checkGrantTypes, checkSampleClients } from './checks/data.ts';
 import { checkDatabase, checkDurability, checkEncryptionKey, checkMigrations } from './checks/database.ts';
@@ -15,7 +16,7 @@ import { checkOutboundAllow, checkTrustProxy } from './checks/ranges.ts';
 import { checkAdminPassword, checkLogLevel, checkPlainHttp, checkTenantFile } from './checks/settings.ts';
 import { checkServedCertificate, checkTlsFiles } from './checks/tls.ts';
 import type { Check, Evidence } from './evidence.ts';
-import { fail, failureFrom, type NamedFinding, ok } from './finding.ts';
+import { fail, failureFrom, type NamedFinding } from './finding.ts';
 import { fetchDiagnosis, fetchDiscovery } from './issuer-calls.ts';
 
 const CHECKS: Record<string, Check> = {
@@ -41,40 +42,26 @@ const CHECKS: Record<string, Check> = {
   'grant-types': checkGrantTypes,
 };
 
-export async function examine(): Promise<NamedFinding[]> {
-  const findings: NamedFinding[] = [];
-  let settings: Settings;
-  try {
-    settings = parseSettings(
-      await loadEnvironment((note) => findings.push({ check: 'env-file', ...failureFrom(note), status: 'warn' })),
-    );
-  } catch (error) {
-    // Without settings there is no knowing which issuer and which database are meant.
-    const faults = errorMessage(error).split('\n').map(failureFrom);
-    return [
-      ...findings,
-      ...faults.map((fault) => ({
-        check: 'settings',
-        ...fault,
-        mend: fault.mend ?? 'Correct it in the environment or in .env.',
-      })),
-    ];
-  }
-  findings.push({ check: 'settings', ...ok('The settings are valid.') });
-
-  const bare = { settings, discovery: await fetchDiscovery(settings.issuer), db: undefined, diagnosis: undefined };
-  const rest = await atSite(settings, (site) => examineSite(site, bare.discovery)).catch((error: unknown) =>
-    runChecks({ ...bare, database: new Error(errorMessage(error)) }),
-  );
-  return [...findings, ...rest];
+/** With no database to be had, the checks that need none still run. */
+export async function examineWithout(settings: Settings, cause: unknown): Promise<NamedFinding[]> {
+  const discovery = await fetchDiscovery(settings.issuer);
+  return runChecks({
+    settings,
+    discovery,
+    database: new Error(errorMessage(cause)),
+    db: undefined,
+    diagnosis: undefined,
+  });
 }
 
-async function examineSite(
-  { settings, log, access: { url, encryptionKeys } }: Site,
-  discovery: Evidence['discovery'],
+export async function examine(
+  settings: Settings,
+  log: Logger,
+  { url, encryptionKeys }: DatabaseAccess,
 ): Promise<NamedFinding[]> {
   await using client = await openClient(url);
   await using cleanup = new AsyncDisposableStack();
+  const discovery = await fetchDiscovery(settings.issuer);
   // Why either of these fails is for its own check to say.
   const pending = await pendingMigrations(client, await knownMigrations()).catch(() => undefined);
   const unwrapped = await encryptionKeys.unlock(client).catch(() => undefined);

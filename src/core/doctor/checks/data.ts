@@ -1,5 +1,5 @@
-import { PASSWORD_REALM } from '../../../core/directory/client-rules.ts';
-import { SAMPLE_CLIENTS } from '../../../core/transfer/sample.ts';
+import { PASSWORD_REALM } from '../../directory/client-rules.ts';
+import { SAMPLE_CLIENTS } from '../../transfer/sample.ts';
 import type { Evidence, Verdict } from '../evidence.ts';
 import { type Finding, fail, ok, skip, some, warn } from '../finding.ts';
 

@@ -1,7 +1,7 @@
-import { hasAdministrator } from '../../../core/directory/administrators.ts';
-import { readTenantFile } from '../../../core/transfer/tenant-file.ts';
 import { isLoopbackHost } from '../../../platform/addresses.ts';
-import { describeFailure } from '../../failures.ts';
+import { errorMessage } from '../../../platform/errors.ts';
+import { hasAdministrator } from '../../directory/administrators.ts';
+import { readTenantFile } from '../../transfer/tenant-file.ts';
 import type { Evidence, Verdict } from '../evidence.ts';
 import { fail, ok, warn } from '../finding.ts';
 
@@ -43,9 +43,6 @@ export async function checkTenantFile({ settings: { CONFIG_FILE, environment } }
     await readTenantFile(CONFIG_FILE, environment);
     return ok(`${CONFIG_FILE} is well formed.`);
   } catch (error) {
-    return fail(
-      String(describeFailure(error)).replaceAll('\n', ' '),
-      'Correct CONFIG_FILE, or the next start will fail.',
-    );
+    return fail(errorMessage(error).replaceAll('\n', ' '), 'Correct CONFIG_FILE, or the next start will fail.');
   }
 }

@@ -1,0 +1,36 @@
+import type { Client } from '../../../../core/directory/client-schema.ts';
+import type { Option, View } from '../../blocks.ts';
+import { pathOf } from '../../links.ts';
+import type { Visit } from '../../page.ts';
+
+export const APP_TYPES: Option[] = [
+  { value: 'spa', label: 'Single-page app', note: 'Runs in the browser: React, Vue, Angular' },
+  { value: 'regular_web', label: 'Web app', note: 'Runs on a server: Express, Next.js, Rails' },
+  { value: 'native', label: 'Native app', note: 'Runs on a device: iOS, Android, desktop' },
+  { value: 'non_interactive', label: 'Machine', note: 'Calls APIs as itself: a job, a service' },
+];
+
+export function typeName({ app_type }: Client): string {
+  return APP_TYPES.find(({ value }) => value === app_type)?.label ?? app_type;
+}
+
+export function frame(visit: Visit, client: Client): Omit<View, 'blocks'> {
+  const tab = (label: string, name?: string): { label: string; href: string } => ({
+    label,
+    href: visit.url(pathOf('applications', client.client_id, name)),
+  });
+  return {
+    title: client.name,
+    parent: { label: 'Applications', href: visit.url('/applications') },
+    badges: [
+      { text: typeName(client), look: 'plain' },
+      client.is_first_party ? undefined : { text: 'Third party', look: 'warn' },
+    ],
+    tabs: [
+      tab('Settings'),
+      tab('Quickstart', 'quickstart'),
+      tab('Credentials', 'credentials'),
+      visit.can('read:client_grants') && tab('APIs', 'apis'),
+    ],
+  };
+}

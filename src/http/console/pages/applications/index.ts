@@ -1,0 +1,15 @@
+import { grantPage } from '../grants.ts';
+import { applicationApisPage, credentialsPage } from './access.ts';
+import { applicationsPage, newApplicationPage } from './list.ts';
+import { quickstartPage } from './quickstart.ts';
+import { applicationPage } from './settings.ts';
+
+export const APPLICATION_PAGES = [
+  applicationsPage,
+  newApplicationPage,
+  applicationPage,
+  quickstartPage,
+  credentialsPage,
+  applicationApisPage,
+  grantPage,
+];

@@ -1,0 +1,89 @@
+import { originOf } from '../../../../core/directory/client-rules.ts';
+import { createClient, listClients } from '../../../../core/directory/clients.ts';
+import type { Group } from '../../blocks.ts';
+import { readForm } from '../../inputs.ts';
+import { linkTo, pathOf } from '../../links.ts';
+import { containing, pageOf, searchForm } from '../../lists.ts';
+import type { ConsolePage } from '../../page.ts';
+import { APP_TYPES, typeName } from './frame.ts';
+
+export const applicationsPage: ConsolePage = {
+  path: '/applications',
+  scopes: ['read:clients'],
+  async view(visit) {
+    const q = visit.query('q');
+    const { rows, pager } = await pageOf(
+      visit,
+      listClients(visit.db, q ? { OR: [{ name: containing(q) }, { client_id: q }] } : {}),
+    );
+    return {
+      title: 'Applications',
+      about: 'Whatever signs users in or asks for tokens.',
+      links: [visit.can('create:clients') && { label: 'Create application', href: visit.url('/new/application') }],
+      blocks: [
+        searchForm('Name or client ID'),
+        {
+          kind: 'table',
+          columns: ['Name', 'Type', 'Client ID'],
+          rows: rows.map((client) => [
+            linkTo(visit, 'applications', client.client_id, client.name, client.description),
+            typeName(client),
+            { text: client.client_id, look: 'copy' },
+          ]),
+          empty: q
+            ? 'No application matches. Try a part of its name.'
+            : 'There are no applications yet. Create one for each app that signs users in.',
+          pager,
+        },
+      ],
+    };
+  },
+};
+
+const NEW: Group[] = [
+  {
+    inputs: [
+      { kind: 'text', name: 'name', label: 'Name', required: true, hint: 'Users see it on the login page.' },
+      { kind: 'cards', name: 'app_type', label: 'Type', options: APP_TYPES, value: 'spa' },
+      {
+        kind: 'lines',
+        name: 'callbacks',
+        label: 'Callback URLs',
+        placeholder: 'http://localhost:3000/callback',
+        hint: 'Where users return after signing in, one to a line. A machine needs none.',
+      },
+    ],
+  },
+];
+
+export const newApplicationPage: ConsolePage = {
+  path: '/new/application',
+  scopes: ['read:clients', 'create:clients'],
+  view: async (visit) => ({
+    title: 'Create an application',
+    parent: { label: 'Applications', href: visit.url('/applications') },
+    blocks: [{ kind: 'form', action: 'create', groups: NEW, submit: 'Create', cancel: visit.url('/applications') }],
+  }),
+  actions: {
+    create: {
+      scopes: ['create:clients'],
+      async run(visit) {
+        const given = readForm<{ name: string; app_type: string; callbacks: string[] }>(visit, NEW);
+        // What nearly every app needs next: to come home after a logout and, in a browser, to call the token endpoint.
+        const origins = [...new Set(given.callbacks.flatMap((url) => (/^https?:/i.test(url) && originOf(url)) || []))];
+        const settings = {
+          ...given,
+          allowed_logout_urls: origins,
+          web_origins: given.app_type === 'spa' ? origins : [],
+        };
+        const { client_id, generatedSecret } = await visit.change((change) => createClient(change, settings));
+        const secret = generatedSecret ? { label: 'Client secret', value: generatedSecret } : undefined;
+        return {
+          message: 'The application has been created.',
+          to: pathOf('applications', client_id, 'quickstart'),
+          secret,
+        };
+      },
+    },
+  },
+};

@@ -1,0 +1,273 @@
+import { z } from 'zod';
+import { findRefusedUrls, type RefusedUrl, URL_LISTS } from '../../../../core/audit/refused-urls.ts';
+import { MFA_GRANTS, PASSWORDLESS_GRANT } from '../../../../core/directory/client-rules.ts';
+import {
+  type Client,
+  type ClientChanges,
+  idTokenLifetime,
+  isPublic,
+  REFRESH_DEFAULTS,
+} from '../../../../core/directory/client-schema.ts';
+import { deleteClient, getClient, updateClient } from '../../../../core/directory/clients.ts';
+import { validate } from '../../../../core/directory/faults.ts';
+import { adjust } from '../../../../core/directory/holdings.ts';
+import { type Block, type Group, type Input, type Option, optionsOf } from '../../blocks.ts';
+import { readChanges } from '../../inputs.ts';
+import type { ConsolePage, Visit } from '../../page.ts';
+import { POLICY_LABELS } from '../settings/sign-in.ts';
+import { APP_TYPES, frame } from './frame.ts';
+
+const GRANTS: Option[] = [
+  { value: 'authorization_code', label: 'Authorization code', note: 'Users sign in on Keystead’s pages' },
+  { value: 'refresh_token', label: 'Refresh token', note: 'They stay signed in' },
+  { value: 'client_credentials', label: 'Client credentials', note: 'The application acts as itself' },
+  { value: 'implicit', label: 'Implicit', note: 'Not advised: it puts tokens in URLs' },
+  { value: 'password', label: 'Password', note: 'Not advised: the application sees passwords' },
+  { value: PASSWORDLESS_GRANT, label: 'Passwordless code', note: 'Entered in the application' },
+  { value: MFA_GRANTS.otp, label: 'MFA: authenticator app', note: 'Entered in the application' },
+  { value: MFA_GRANTS.oob, label: 'MFA: text, call or mail', note: 'Entered in the application' },
+  { value: MFA_GRANTS.recoveryCode, label: 'MFA: recovery code', note: 'Entered in the application' },
+];
+
+function tokenInputs(client: Client): Input[] {
+  const refresh = { ...REFRESH_DEFAULTS, ...client.refresh_token };
+  const rotation = optionsOf({ 'non-rotating': 'Keep the same token', rotating: 'Replace it at each use' });
+  const expiry = optionsOf({ expiring: 'After the lifetimes below', 'non-expiring': 'Never' });
+  const seconds = (name: string, label: string, value: number, hint = 'In seconds.'): Input => ({
+    kind: 'number',
+    name,
+    label,
+    value,
+    hint,
+  });
+  return [
+    seconds(
+      'jwt_configuration.lifetime_in_seconds',
+      'ID token lifetime',
+      idTokenLifetime(client),
+      'In seconds. An access token’s is set by its API.',
+    ),
+    // Those of a public client always rotate.
+    ...(isPublic(client)
+      ? []
+      : [
+          {
+            kind: 'select',
+            name: 'refresh_token.rotation_type',
+            label: 'Refresh token rotation',
+            options: rotation,
+            value: client.refresh_token.rotation_type ?? 'non-rotating',
+          } as const,
+        ]),
+    {
+      kind: 'select',
+      name: 'refresh_token.expiration_type',
+      label: 'Refresh tokens expire',
+      options: expiry,
+      value: refresh.expiration_type,
+    },
+    seconds(
+      'refresh_token.token_lifetime',
+      'Lifetime from the login',
+      refresh.token_lifetime,
+      refresh.infinite_token_lifetime ? 'Lifted by infinite_token_lifetime.' : undefined,
+    ),
+    seconds(
+      'refresh_token.idle_token_lifetime',
+      'Lifetime from the last use',
+      refresh.idle_token_lifetime,
+      refresh.infinite_idle_token_lifetime ? 'Lifted by infinite_idle_token_lifetime.' : undefined,
+    ),
+    seconds(
+      'refresh_token.leeway',
+      'Reuse leeway',
+      refresh.leeway,
+      'Seconds in which using a replaced token again counts as a retry.',
+    ),
+  ];
+}
+
+function groups(client: Client): Group[] {
+  return [
+    {
+      title: 'Basics',
+      inputs: [
+        { kind: 'text', name: 'name', label: 'Name', value: client.name, required: true },
+        { kind: 'text', name: 'description', label: 'Description', value: client.description },
+        { kind: 'select', name: 'app_type', label: 'Type', options: APP_TYPES, value: client.app_type },
+        {
+          kind: 'switch',
+          name: 'is_first_party',
+          label: 'First party',
+          value: client.is_first_party,
+          hint: 'Off, users are asked for consent at every login.',
+        },
+      ],
+    },
+    {
+      title: 'URLs',
+      about: 'One to a line. They must match exactly.',
+      inputs: [
+        {
+          kind: 'lines',
+          name: 'callbacks',
+          label: 'Callback URLs',
+          value: client.callbacks,
+          hint: 'Where users return after signing in.',
+        },
+        {
+          kind: 'lines',
+          name: 'allowed_logout_urls',
+          label: 'Logout URLs',
+          value: client.allowed_logout_urls,
+          hint: 'Where they may return after signing out.',
+        },
+        {
+          kind: 'lines',
+          name: 'web_origins',
+          label: 'Web origins',
+          value: client.web_origins,
+          hint: 'Sites whose scripts may get and silently renew tokens.',
+        },
+        {
+          kind: 'lines',
+          name: 'oidc_logout.backchannel_logout_urls',
+          label: 'Back-channel logout URLs',
+          value: client.oidc_logout.backchannel_logout_urls,
+          hint: 'Told when a session ends.',
+        },
+        {
+          kind: 'text',
+          name: 'initiate_login_uri',
+          label: 'Login URL',
+          value: client.initiate_login_uri,
+          hint: 'Where a user with a stale bookmark is sent to start again.',
+        },
+      ],
+    },
+    {
+      title: 'Signing in',
+      inputs: [
+        { kind: 'checks', name: 'grant_types', label: 'Grant types', options: GRANTS, value: client.grant_types },
+        {
+          kind: 'select',
+          name: 'mfa_policy',
+          label: 'Ask for a second factor',
+          options: optionsOf({ inherit: 'As the tenant does', ...POLICY_LABELS }),
+          value: client.mfa_policy,
+        },
+        {
+          kind: 'switch',
+          name: 'require_pkce',
+          label: 'Require PKCE',
+          value: client.require_pkce,
+          hint: 'An application without a secret always needs it.',
+        },
+        {
+          kind: 'text',
+          name: 'default_audience',
+          label: 'Default audience',
+          value: client.default_audience,
+          hint: 'The API of a request that names none.',
+        },
+      ],
+    },
+    { title: 'Tokens', inputs: tokenInputs(client) },
+  ];
+}
+
+const LIST_NAMES = { callbacks: 'callback', web_origins: 'web origin' };
+
+async function refusedUrls(visit: Visit, client: Client): Promise<Block | false> {
+  if (!visit.can('read:logs')) return false;
+  await visit.events.write();
+  const refused = await findRefusedUrls(visit.db, client);
+  return (
+    refused.length > 0 && {
+      kind: 'table',
+      title: 'Refused addresses',
+      about: 'Requests named these, and were turned down because they are not registered.',
+      columns: ['Address', 'Times', 'Last', ''],
+      rows: refused.map(({ list, url, times, last }) => [
+        { text: url, look: 'code', note: `As a ${LIST_NAMES[list]}` },
+        String(times),
+        { time: last },
+        { of: url, controls: [{ label: 'Review', action: 'allow', target: `${list} ${url}` }] },
+      ]),
+      empty: '',
+    }
+  );
+}
+
+function refusedUrlOf(visit: Visit): RefusedUrl {
+  const [list, ...url] = visit.posted('target').split(' ');
+  return { list: validate(z.enum(URL_LISTS), list), url: url.join(' ') };
+}
+
+export const applicationPage: ConsolePage = {
+  path: '/applications/:id',
+  scopes: ['read:clients'],
+  async view(visit) {
+    const client = await getClient(visit.db, visit.id);
+    return {
+      ...frame(visit, client),
+      blocks: [
+        await refusedUrls(visit, client),
+        { kind: 'form', action: 'save', groups: groups(client), submit: 'Save' },
+        {
+          kind: 'tasks',
+          danger: true,
+          tasks: [
+            {
+              title: 'Delete this application',
+              about: 'Its users and machines can no longer get tokens.',
+              label: 'Delete',
+              action: 'delete',
+            },
+          ],
+        },
+      ],
+    };
+  },
+  actions: {
+    save: {
+      scopes: ['update:clients'],
+      async run(visit) {
+        const changes = readChanges<ClientChanges>(visit, groups(await getClient(visit.db, visit.id)));
+        await visit.change((change) => updateClient(change, visit.id, changes));
+        return { message: 'The settings have been saved.' };
+      },
+    },
+    allow: {
+      scopes: ['update:clients'],
+      async ask(visit) {
+        const { list, url } = refusedUrlOf(visit);
+        // As parsed, which shows a look-alike letter or a user name for what it is.
+        const host = URL.parse(url)?.host || 'that address';
+        const about = `Whoever controls ${host} would get the tokens of this application’s users. Anybody can make an address appear in this list, so add ${url} only if it is yours.`;
+        return { title: `Add this ${LIST_NAMES[list]}?`, about, label: 'It’s mine, add it' };
+      },
+      async run(visit) {
+        const { list, url } = refusedUrlOf(visit);
+        await visit.change(async (change) =>
+          updateClient(change, visit.id, {
+            [list]: adjust((await getClient(change.tx, visit.id))[list], 'add', [url]),
+          }),
+        );
+        return { message: `The ${LIST_NAMES[list]} has been added.` };
+      },
+    },
+    delete: {
+      scopes: ['delete:clients'],
+      ask: async ({ db, id }) => ({
+        title: `Delete ${(await getClient(db, id)).name}?`,
+        about: 'Its refresh tokens and its access to APIs go with it. This cannot be undone.',
+        label: 'Delete',
+      }),
+      async run(visit) {
+        await visit.change((change) => deleteClient(change, visit.id));
+        return { message: 'The application has been deleted.', to: '/applications' };
+      },
+    },
+  },
+};

@@ -1,0 +1,17 @@
+import { userAccessPage } from './access.ts';
+import { factorsPage, historyPage, sessionsPage } from './activity.ts';
+import { importJobPage, importPage } from './import.ts';
+import { newUserPage, usersPage } from './list.ts';
+import { userPage } from './profile.ts';
+
+export const USER_PAGES = [
+  usersPage,
+  newUserPage,
+  importPage,
+  importJobPage,
+  userPage,
+  userAccessPage,
+  sessionsPage,
+  factorsPage,
+  historyPage,
+];
