@@ -62,9 +62,12 @@ export function define(command: Command): void {
   subcommand(command, 'unblock <user>', 'let a user in again, also after too many wrong passwords or codes').action(
     unblock,
   );
-  subcommand(command, 'reset-mfa <user>', "remove a user's second factors and recovery codes").action(
-    (name: string, options: JsonOption) =>
-      editUser(name, options, async (change, id) => resetFactors(change, await getProfile(change.tx, id))),
+  subcommand(
+    command,
+    'reset-mfa <user>',
+    "remove a user's second factors and recovery codes, and sign them out",
+  ).action((name: string, options: JsonOption) =>
+    editUser(name, options, async (change, id) => resetFactors(change, await getProfile(change.tx, id))),
   );
   subcommand(command, 'sign-out <user>', 'end every session and token of a user').action(
     (name: string, options: JsonOption) => editUser(name, options, revokeAccess),

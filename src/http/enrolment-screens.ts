@@ -12,7 +12,7 @@ import {
   startTotp,
 } from '../core/factors/enrolment.ts';
 import type { FactorType } from '../core/factors/factor-store.ts';
-import { type Flow, findPending } from '../core/factors/flow.ts';
+import { type Flow, findPending, phoneChannels } from '../core/factors/flow.ts';
 import type { Services } from '../core/services.ts';
 import { Declined } from '../core/signin/declined.ts';
 import type { Field, FormPage } from './pages.ts';
@@ -35,11 +35,11 @@ export const FACTOR_LABELS: Record<FactorType, { label: string; note: string }> 
   email: { label: 'Email', note: 'A code sent to your inbox' },
 };
 
-export async function phoneButtons({ catalog }: Services): Promise<FormPage['buttons']> {
-  const { phone_message_types } = await catalog.tenantSettings();
-  return phone_message_types
-    .toSorted()
-    .map((action) => ({ label: action === 'sms' ? 'Text me a code' : 'Call me with a code', action }));
+export async function phoneButtons(services: Services): Promise<FormPage['buttons']> {
+  return (await phoneChannels(services)).map((action) => ({
+    label: action === 'sms' ? 'Text me a code' : 'Call me with a code',
+    action,
+  }));
 }
 
 export function showRecoveryCodes(visit: PageVisit, action: string, codes: string[]): Promise<FastifyReply> {
@@ -132,8 +132,8 @@ const enrolEmail: Screen<EnrolVisit> = {
   show: (visit) =>
     showStep(visit, {
       title: 'Get codes by email',
-      lead: 'We’ll send a code to check that it’s yours.',
-      fields: [{ name: 'email', label: 'Email address', kind: 'email', value: visit.flow.user.email ?? '' }],
+      lead: 'Choose another address than your account’s if you can. After a password reset, that one is not accepted.',
+      fields: [{ name: 'email', label: 'Email address', kind: 'email' }],
       buttons: [{ label: 'Email me a code' }],
     }),
   async submit(visit) {

@@ -1,6 +1,6 @@
 // The pages behind mailed links. A GET only shows a form, since mail scanners follow links too.
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import { confirmEmail, needsPassword } from '../core/accounts/email-address.ts';
+import { confirmEmail, needsPassword, requireMover } from '../core/accounts/email-address.ts';
 import { LINK_PATHS, readLink, type WayBack } from '../core/accounts/links.ts';
 import { resetPassword } from '../core/accounts/password-change.ts';
 import type { Client } from '../core/directory/client-schema.ts';
@@ -14,6 +14,7 @@ import { originOf, textField } from './input.ts';
 import { handOff, loginAgainUrl } from './login/hand-off.ts';
 import { admitted } from './login/progress.ts';
 import { appLink } from './login/recovery.ts';
+import { signedIn } from './own-login.ts';
 import type { Pages } from './pages.ts';
 import {
   checkCsrf,
@@ -32,6 +33,9 @@ interface LinkVisit extends PageVisit {
 }
 
 const storeOf = ({ services: { db, vault } }: LinkVisit): Parameters<typeof readLink>[0] => ({ tx: db, vault });
+
+const sessionUser = async ({ services, request }: LinkVisit): Promise<string | undefined> =>
+  (await signedIn(services, request, 'account'))?.user.user_id;
 
 /** An app refuses the answer to a request that another browser made. */
 const requestOf = ({ browser }: LinkVisit, wayBack: WayBack): string | undefined =>
@@ -84,6 +88,7 @@ const resetPage: Screen<LinkVisit> = {
 const verifyPage: Screen<LinkVisit> = {
   async show(visit) {
     const { link, user } = await readLink(storeOf(visit), visit.ticket, 'verify');
+    requireMover(link, await sessionUser(visit));
     const asks = needsPassword(link, visit.browser);
     return showForm(visit, {
       title: 'Confirm your email address',
@@ -101,6 +106,7 @@ const verifyPage: Screen<LinkVisit> = {
     const { link, user } = await confirmEmail(services, {
       ticket,
       browser,
+      signedInAs: await sessionUser(visit),
       origin,
       password: posted(visit, 'password'),
     });

@@ -4,6 +4,7 @@ import { useKeysteadWithInbox } from '../support/carriers.ts';
 import { advance } from '../support/clock.ts';
 import {
   addCustomer,
+  CONNECTION,
   follow,
   giveFactors,
   mfaGrant,
@@ -12,6 +13,7 @@ import {
   newAddress,
   recoveryCodesOn,
   seedOn,
+  sendJson,
   totp,
 } from '../support/factors.ts';
 import { managerOf, userPath } from '../support/management.ts';
@@ -77,11 +79,43 @@ test('an address changes only by a link to the new one, and the old one is told'
   const [email, taken] = [newAddress(), (await addCustomer(keystead)).email];
   expect((await agent.submit(form, { email: taken })).text).toBe((await agent.submit(form, { email })).text);
   expect([await inbox.all(taken), (await manager.get(userPath(user))).email]).toEqual([[], user.email]);
-  await agent.submit(await agent.visit((await inbox.last(email)).link));
+  const { link } = await inbox.last(email);
+  for (const other of [keystead.agent(), (await signedIn()).agent])
+    expect((await other.visit(link)).text).toContain('where you are signed in to the account that asked');
+  await agent.submit(await agent.visit(link));
   expect(await manager.get(userPath(user))).toMatchObject({ email, email_verified: true });
   expect((await inbox.last(user.email)).subject).toBe('Your email address was changed');
   advance(11 * MINUTE);
   expect((await agent.submit(form, { email: newAddress() })).text).toContain('Sign in to continue to your account');
+});
+
+test('a move needs its session to the end, takes the address from an unused sign-up, and outlasts the tenant file', async () => {
+  const { user, agent } = await signedIn();
+  const email = newAddress();
+  await sendJson(keystead, 'POST', '/dbconnections/signup', {
+    client_id: 'web',
+    connection: CONNECTION,
+    email,
+    password: CHOSEN,
+  });
+  await agent.submit(await agent.visit('/account?screen=email'), { email });
+  const page = await agent.visit((await inbox.last(email)).link);
+  await agent.visit('/v2/logout');
+  expect((await agent.submit(page)).status).toBeGreaterThanOrEqual(400);
+  await agent.signIn(await agent.visit('/account'), user.email);
+  expect((await agent.submit(page)).text).toContain('Your address is confirmed');
+  await user.update({ user_id: user.user_id, name: 'From the file' });
+  expect(await manager.get(userPath(user))).toMatchObject({ email, email_verified: true, name: 'From the file' });
+});
+
+test('a user has 30 changes, and then one a minute', async () => {
+  advance(0);
+  const { agent } = await signedIn();
+  const form = await agent.visit('/account?screen=profile');
+  const save = async () => (await agent.submit(form, { name: 'Ann' })).status;
+  expect((await Promise.all(Array.from({ length: 31 }, save))).sort().slice(-2)).toEqual([200, 429]);
+  advance(MINUTE);
+  expect(await save()).toBe(200);
 });
 
 test('a first factor is added without being asked for again, but that is lost with the session', async () => {

@@ -1,5 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { HOUR, MINUTE } from '../../src/platform/time.ts';
+import { credentials } from '../support/caller.ts';
 import { useKeysteadWithInbox } from '../support/carriers.ts';
 import { advance } from '../support/clock.ts';
 import {
@@ -8,9 +9,11 @@ import {
   claimsBehind,
   follow,
   LOOK,
+  mfaGrant,
   mfaTenant,
   newAddress,
   sendJson,
+  totp,
 } from '../support/factors.ts';
 import { managerOf, userPath } from '../support/management.ts';
 import { HOME, PASSWORD } from '../support/tenant.ts';
@@ -51,6 +54,20 @@ describe('a reset link', () => {
     ]);
     expect((await inbox.last(user.email)).subject).toBe('Your password was changed');
     expect(keystead.logLines.join()).not.toContain(new URL(link).searchParams.get('ticket'));
+  });
+
+  test('does not let the one mailbox be the second factor too, until another has been passed', async () => {
+    const user = await addCustomer(keystead, 'email', 'otp');
+    const asked = async () =>
+      (await keystead.passwordToken({ clientId: 'mobile', username: user.email, password: CHOSEN })).body;
+    const ways = ({ mfa_requirements }) => mfa_requirements.challenge.map(({ type }) => type).sort();
+    await use(await resetLink(user.email));
+    const { mfa_token, ...first } = await asked();
+    expect(ways(first)).toEqual(['otp', 'recovery-code']);
+    const byMail = { ...credentials('mobile'), mfa_token, challenge_type: 'oob' };
+    expect((await sendJson(keystead, 'POST', '/mfa/challenge', byMail)).status).toBe(400);
+    await mfaGrant(keystead, 'otp', { mfa_token, otp: totp(user.secret) });
+    expect(ways(await asked())).toEqual(['email', 'otp', 'recovery-code']);
   });
 
   test("from the login page leads back to the app's request, and gives the guesses back", async () => {

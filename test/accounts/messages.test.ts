@@ -67,6 +67,17 @@ describe('the queue', () => {
     expect(await logged(keystead, manager, 'type:fn')).toMatchObject([{ details: { channel: 'email', to: email } }]);
   });
 
+  test('also says so of a message that expired while no server ran', async () => {
+    const { email } = await addCustomer(keystead);
+    carriers.refusal = 451;
+    await askForReset(keystead, email);
+    await expect.poll(attempts).toEqual([1]);
+    advance(2 * 3600);
+    carriers.refusal = undefined;
+    expect(await inbox.all(email)).toEqual([]);
+    expect((await logged(keystead, manager, 'type:fn'))[0].description).toContain('expired in the queue');
+  });
+
   test("a tenant's name stays text in a mail's headers", async () => {
     await withSettings(keystead, { friendly_name: 'Café\r\nBcc: spy@example.com' });
     const email = newAddress();

@@ -8,10 +8,12 @@ import {
   addCustomer,
   claimsBehind,
   follow,
+  giveFactors,
   grant,
   LOOK,
   mfaGrant,
   mfaTenant,
+  mfaToken,
   newAddress,
   newNumber,
   sendJson,
@@ -20,6 +22,7 @@ import {
   WRONG_CODE,
   withSettings,
 } from '../support/factors.ts';
+import { startKeystead } from '../support/keystead.ts';
 import { managerOf, userPath } from '../support/management.ts';
 import { CALLBACK } from '../support/tenant.ts';
 
@@ -108,6 +111,24 @@ describe('a code through the API', () => {
     expect((await redeem(user.email, code)).status).toBe(400);
   });
 
+  test('shuts out the password of an unconfirmed account, and confirms none that has a second factor', async () => {
+    const [plain, guarded] = [await keystead.addUser(), await giveFactors(keystead, await keystead.addUser(), 'otp')];
+    const logIn = () => keystead.passwordToken({ username: plain.email });
+    const { refresh_token } = (await logIn()).body;
+    expect((await redeem(plain.email, await codeFor(plain.email))).status).toBe(200);
+    expect([(await logIn()).status, (await keystead.refresh('tool', refresh_token)).status]).toEqual([400, 400]);
+    expect((await inbox.last(plain.email)).subject).toBe('Your old password was removed');
+    expect((await redeem(guarded.email, await codeFor(guarded.email))).body.error).toBe('mfa_required');
+    expect((await manager.get(userPath(guarded))).email_verified).toBe(false);
+  });
+
+  test('is guessed at without cost to the user whose id looks like the address', async () => {
+    const user = await giveFactors(keystead, await keystead.addUser({ user_id: 'bob@example.com' }), 'otp');
+    await Promise.all(Array.from({ length: 10 }, () => redeem(user.user_id, WRONG_CODE)));
+    const mfa_token = await mfaToken(keystead, user);
+    expect((await mfaGrant(keystead, 'otp', { mfa_token, otp: totp(user.secret) })).status).toBe(200);
+  });
+
   test('goes on to a second factor, which cannot be the same mailbox', async () => {
     const user = await addCustomer(keystead, 'email', 'otp');
     const { mfa_token, mfa_requirements } = (await redeem(user.email, await codeFor(user.email))).body;
@@ -152,6 +173,7 @@ describe('a link', () => {
       authParams: { ...LOOK, redirect_uri: CALLBACK, state: 'kept', client_id: 'other' },
     });
     const { link, code } = await inbox.last(user.email);
+    await start(user.email, { send: 'link' });
     for (const method of ['HEAD', 'GET']) expect((await fetch(link, { method })).status).toBe(200);
     const agent = keystead.agent();
     const page = await agent.submit(await agent.visit(link));
@@ -190,4 +212,24 @@ test('the phone that was the first factor is not offered as the second, and a us
   expect((await afterCode(enrolled)).text).toContain('Enter one of the recovery codes');
   await keystead.services.db.recoveryCode.deleteMany({ where: { user_id: enrolled.user_id } });
   expect((await afterCode(enrolled)).text).toContain('Sign in with your password');
+});
+
+test("one network has 100 wrong codes over all addresses, and cannot use up an address's messages", async () => {
+  await using proxied = await startKeystead(mfaTenant(), { TRUST_PROXY: '127.0.0.1,::1' });
+  advance(0);
+  const from = async (ip, path, fields) =>
+    (await proxied.post(path, { ...credentials('mobile'), ...fields }, { 'x-forwarded-for': ip })).status;
+  const guess = (ip) =>
+    from(ip, '/oauth/token', {
+      grant_type: grant('passwordless/otp'),
+      realm: 'email',
+      username: newAddress(),
+      otp: WRONG_CODE,
+    });
+  const lastTwo = async (length, send) => (await Promise.all(Array.from({ length }, send))).sort().slice(-2);
+  expect([await lastTwo(101, () => guess('192.0.2.1')), await guess('192.0.2.2')]).toEqual([[400, 429], 400]);
+
+  const ask = (ip) => from(ip, '/passwordless/start', { connection: 'email', send: 'code', email: 'ann@example.com' });
+  expect(await lastTwo(11, () => ask('192.0.2.1'))).toEqual([200, 429]);
+  expect(await lastTwo(21, (_, index) => ask(`198.51.100.${index}`))).toEqual([200, 429]);
 });

@@ -116,6 +116,17 @@ describe('through the API', () => {
     expect(await seen((await addCustomer(keystead)).email, 'probe1')).toEqual(await seen(newAddress(), 'probe2'));
   });
 
+  test('a second mail to confirm the address leaves the user with a password', async () => {
+    const email = newAddress();
+    await signUp(email, { name: 'Ann' });
+    await manager.ok('POST', '/jobs/verification-email', { user_id: (await userOf(email)).user_id });
+    await confirm((await inbox.last(email)).link);
+    expect([(await logIn(email)).status, await userOf(email)]).toEqual([
+      200,
+      expect.objectContaining({ email_verified: true, name: 'Ann' }),
+    ]);
+  });
+
   test('an app with the password grant can sign its user in at once, unless verification is required', async () => {
     const [early, late] = [newAddress(), newAddress()];
     await signUp(early, { client_id: 'tool' });
@@ -186,6 +197,8 @@ describe("a stranger who signs up with somebody's address", () => {
     },
     'is listed in a tenant file': (email) =>
       keystead.change((change) => putUser(change, { email, roles: ['Customer'] })),
+    'is listed in a tenant file with an id': (email) =>
+      keystead.change((change) => putUser(change, { email, user_id: crypto.randomUUID() })),
   };
 
   test.each(Object.keys(ways))('is shut out when its owner %s', async (way) => {
@@ -198,6 +211,20 @@ describe("a stranger who signs up with somebody's address", () => {
     expect((await keystead.agent().visit(link)).status).toBe(400);
   });
 
+  test("leaves no profile behind for the owner's own sign-up", async () => {
+    const email = newAddress();
+    await signUp(email, { name: 'Stranger', phone_number: '+12025550143', user_metadata: { pay_to: 'me' } });
+    await signUp(email, { password: OWNERS, given_name: 'Ann', user_metadata: { plan: 'gold' } });
+    await confirm((await inbox.last(email)).link, OWNERS);
+    const { name, given_name, phone_number, user_metadata } = await userOf(email);
+    expect([name === 'Stranger', given_name, phone_number, user_metadata]).toEqual([
+      false,
+      'Ann',
+      undefined,
+      { plan: 'gold' },
+    ]);
+  });
+
   test('cannot enrol a factor, or have the owner confirm the account with a click', async () => {
     const email = newAddress();
     await signUp(email, { client_id: 'tool' });
@@ -206,7 +233,10 @@ describe("a stranger who signs up with somebody's address", () => {
       'Confirm your email address first',
     );
     await agent.submit(await agent.visit('/account'), { action: 'confirm' });
-    for (const { link } of await inbox.all(email)) expect((await confirm(link, '')).status).toBe(400);
+    const { user_id } = await userOf(email);
+    const { ticket } = await manager.ok('POST', '/tickets/email-verification', { user_id });
+    for (const { link } of [...(await inbox.all(email)), { link: ticket }])
+      expect((await confirm(link, '')).status).toBe(400);
     expect((await manager.get(userPath(await userOf(email)))).email_verified).toBe(false);
   });
 });

@@ -23,6 +23,7 @@ import {
   WRONG_CODE,
   withSettings,
 } from '../support/factors.ts';
+import { managerOf, userPath } from '../support/management.ts';
 import { client, PASSWORD, secretOf } from '../support/tenant.ts';
 
 const { keystead, inbox } = await useKeysteadWithInbox(
@@ -178,6 +179,13 @@ describe('an mfa_token', () => {
     ).toContain('expired');
   });
 
+  test('is void after a sign-out everywhere', async () => {
+    const user = await addCustomer(keystead, 'otp');
+    const mfa_token = await mfaToken(keystead, user);
+    await (await managerOf(keystead)).ok('POST', `${userPath(user)}/revoke-access`, {});
+    expect(refusal(await challenge(mfa_token))).toEqual([401, 'invalid_token']);
+  });
+
   test('enrols nothing for a user who has a factor, even one added since the enrolment began, and removes nothing', async () => {
     const user = await addCustomer(keystead);
     const mfa_token = await mfaToken(keystead, user, TRANSFER);
@@ -261,6 +269,25 @@ describe('a code that is sent', () => {
     advance(HOUR + 1);
     expect(await send()).toBe(200);
   });
+
+  test("has a share of the day's limit that strangers cannot use, and a refusal costs the user nothing", async () => {
+    advance(2 * DAY - ((Date.now() / 1000) % DAY) + HOUR);
+    await withSettings(keystead, { phone_daily_limit: 5 });
+    const asStranger = async () =>
+      (
+        await sendJson(keystead, 'POST', '/passwordless/start', {
+          ...credentials('mobile'),
+          connection: 'sms',
+          phone_number: newNumber(),
+        })
+      ).status;
+    expect((await Promise.all(Array.from({ length: 6 }, asStranger))).sort()).toEqual([200, 200, 200, 200, 429, 429]);
+    const mfa_token = await mfaToken(keystead, await addCustomer(keystead, 'phone'));
+    expect((await challenge(mfa_token)).status).toBe(200);
+    for (let refused = 0; refused < 10; refused++) expect((await challenge(mfa_token)).status).toBe(429);
+    await withSettings(keystead, { phone_daily_limit: 100 });
+    expect((await challenge(mfa_token)).status).toBe(200);
+  });
 });
 
 test('ten wrong codes of any kind use up the guesses, which a right password does not restore, and six minutes give one', async () => {
@@ -293,6 +320,29 @@ describe('an access token to the MFA API', () => {
     ]).toEqual([600, 200]);
     await mfaToken(keystead, user);
     expect((await associate(access_token, APP)).status).toBe(403);
+  });
+
+  test('cannot renew a second factor, and no token for another API stands in for it', async () => {
+    const user = await addCustomer(keystead, 'otp');
+    const { access_token } = (await withOtp(user, totp(user.secret), request('enroll'))).body;
+    expect((await mfaGrant(keystead, 'otp', { mfa_token: access_token, otp: totp(user.secret, 30) })).status).toBe(400);
+
+    const other = { identifier: 'https://school.example.com', name: 'School', scopes: [{ value: 'enroll' }] };
+    await (await managerOf(keystead)).ok('POST', '/resource-servers', other);
+    const asked = { clientId: 'mobile', audience: other.identifier, scope: 'enroll' };
+    const { body } = await keystead.passwordToken({ ...asked, username: (await addCustomer(keystead)).email });
+    expect([body.scope, (await associate(body.access_token, APP)).status]).toEqual(['enroll', 401]);
+  });
+
+  test('ends with the session that it came from, as does the one that confirms an enrolment', async () => {
+    const agent = keystead.agent();
+    const username = (await addCustomer(keystead)).email;
+    const { access_token } = await keystead.login({ clientId: 'mobile', username, ...request('enroll') }, agent);
+    const { secret } = (await associate(access_token, APP)).body;
+    const next = (await mfaGrant(keystead, 'otp', { mfa_token: access_token, otp: totp(secret) })).body.access_token;
+    expect((await associate(next, APP)).status).toBe(200);
+    await agent.visit('/v2/logout');
+    expect((await associate(next, APP)).status).toBe(401);
   });
 
   test('adds and removes factors only with its scopes and a recent second factor, whatever the policy', async () => {

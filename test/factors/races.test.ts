@@ -83,6 +83,9 @@ test('an mfa_token, with two codes that are both right', async () => {
     2,
   );
   expect(statuses(answers)).toEqual([200, 400]);
+  const recovery_code = user.recovery[answers.findIndex(({ status }) => status === 400)];
+  const again = await mfaGrant(keystead, 'recovery-code', { mfa_token: await mfaToken(keystead, user), recovery_code });
+  expect(again.status).toBe(200);
 });
 
 test('a first enrolment, begun in eight logins', async () => {

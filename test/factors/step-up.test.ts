@@ -8,6 +8,7 @@ import {
   addCustomer,
   claimsBehind,
   follow,
+  giveFactors,
   LOOK,
   MULTI_FACTOR,
   mfaTenant,
@@ -21,8 +22,12 @@ import {
 import { managerOf, userPath } from '../support/management.ts';
 import { client } from '../support/tenant.ts';
 
-const { keystead } = await useKeysteadWithInbox(
-  mfaTenant([client('strict', { mfa_policy: 'always' }), client('lax', { mfa_policy: 'never' })]),
+const { keystead, inbox } = await useKeysteadWithInbox(
+  mfaTenant([
+    client('strict', { mfa_policy: 'always' }),
+    client('lax', { mfa_policy: 'never' }),
+    client('native', { app_type: 'native' }),
+  ]),
 );
 const manager = await managerOf(keystead);
 
@@ -165,6 +170,38 @@ describe('a step-up', () => {
     );
   });
 
+  test("is no login that would spare a native app's consent page", async () => {
+    const user = await addCustomer(keystead, 'otp');
+    const { agent } = await afterPassword(user, { ...LOOK, clientId: 'lax' });
+    const asked = await agent.authorize({ ...LOOK, clientId: 'native' });
+    expect((await agent.submit(asked, { code: totp(user.secret) })).html).toContain('name="decision"');
+  });
+
+  test('is judged when its code is issued, and names the last second factor alone', async () => {
+    const user = await addCustomer(keystead, 'phone', 'otp');
+    const { agent, page } = await afterPassword(user);
+    await agent.submit(page, { code: totp(user.secret) });
+    advance(6 * MINUTE);
+    const sent = await agent.submit(await follow(agent, await agent.authorize(TRANSFER), 'factor=dev_'), {
+      action: 'sms',
+    });
+    await agent.submit(sent, { code: (await inbox.last(user.phone)).code });
+    advance(5 * MINUTE - 10);
+    const late = await agent.authorize(TRANSFER);
+    advance(30);
+    const { access } = await claimsBehind(keystead, late, late);
+    expect([access.scope, access.amr]).toEqual([TRANSFER.scope, ['pwd', 'sms', 'mfa']]);
+  });
+
+  test('does not outlast a reset of the factors', async () => {
+    const user = await addCustomer(keystead, 'otp');
+    const { agent, page } = await afterPassword(user);
+    await agent.submit(page, { code: totp(user.secret) });
+    await manager.ok('DELETE', `${userPath(user)}/authentication-methods`);
+    await giveFactors(keystead, user, 'phone');
+    expect(sentToApp(await agent.authorize({ ...TRANSFER, prompt: 'none' })).error).toBe('login_required');
+  });
+
   test('does not lengthen the session', async () => {
     const user = await addCustomer(keystead, 'otp');
     const { agent } = await afterPassword(user, { ...LOOK, clientId: 'lax' });
@@ -202,7 +239,8 @@ describe('a remembered browser', () => {
     [
       'its factor has been replaced',
       async (user) => {
-        await manager.ok('DELETE', `${userPath(user)}/authentication-methods`);
+        const [{ id }] = await manager.get(`${userPath(user)}/authentication-methods`);
+        await manager.ok('DELETE', `${userPath(user)}/authentication-methods/${encodeURIComponent(id)}`);
         await manager.ok('POST', `${userPath(user)}/authentication-methods`, { type: 'email', email: user.email });
       },
     ],
@@ -211,4 +249,22 @@ describe('a remembered browser', () => {
     await happen(user);
     expect(asks((await login()).page)).toBe(CHALLENGE);
   });
+});
+
+test('a refresh token whose login now owes a second factor is inactive', async () => {
+  const user = await addCustomer(keystead);
+  const { refresh_token } = await keystead.login({ username: user.email, ...LOOK });
+  expect((await keystead.introspect('web', refresh_token)).active).toBe(true);
+  await giveFactors(keystead, user, 'otp');
+  expect((await keystead.introspect('web', refresh_token)).active).toBe(false);
+});
+
+test('an enrolled phone still gets texts when the tenant lists no way to send them', async () => {
+  const user = await addCustomer(keystead, 'phone');
+  await withSettings(keystead, { phone_message_types: [] });
+  const { agent, page } = await afterPassword(user);
+  expect(page.text).toContain('Text me a code');
+  const sent = await agent.submit(page, { action: 'sms' });
+  expect((await agent.submit(sent, { action: 'email' })).text).toContain('No code can be sent to that factor');
+  expect(asks(await agent.submit(sent, { code: (await inbox.last(user.phone)).code }))).toBe('nothing');
 });

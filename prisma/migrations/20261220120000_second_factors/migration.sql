@@ -1,6 +1,7 @@
 ALTER TABLE "clients" ADD COLUMN     "mfa_policy" TEXT NOT NULL DEFAULT 'inherit';
 
-ALTER TABLE "users" ADD COLUMN     "unclaimed" BOOLEAN NOT NULL DEFAULT false;
+ALTER TABLE "users" ADD COLUMN     "email_from_user" BOOLEAN NOT NULL DEFAULT false,
+ADD COLUMN     "unclaimed" BOOLEAN NOT NULL DEFAULT false;
 
 ALTER TABLE "connections" ADD COLUMN     "options" JSONB NOT NULL DEFAULT '{}';
 
@@ -24,6 +25,7 @@ CREATE TABLE "factors" (
     "lookup" TEXT,
     "domain" TEXT,
     "counter" BIGINT NOT NULL DEFAULT 0,
+    "suspended" BOOLEAN NOT NULL DEFAULT false,
     "created_at" TIMESTAMP(3) NOT NULL,
     "last_used_at" TIMESTAMP(3),
 
@@ -55,8 +57,6 @@ CREATE INDEX "factors_user_id_idx" ON "factors"("user_id");
 CREATE INDEX "factors_domain_idx" ON "factors"("domain");
 
 CREATE INDEX "messages_due_at_idx" ON "messages"("due_at");
-
-CREATE INDEX "messages_expires_at_idx" ON "messages"("expires_at");
 
 CREATE INDEX "users_phone_number_idx" ON "users"("phone_number");
 

@@ -1,12 +1,14 @@
 // Confirming an address: a new account's, an existing one's, or the one that a user is moving to.
+
 import { networkOf } from '../../platform/addresses.ts';
+import type { Queries } from '../../platform/database/connect.ts';
 import type { Issuer } from '../../platform/issuer.ts';
 import { DAY, HOUR, MINUTE } from '../../platform/time.ts';
 import type { Origin } from '../audit/audit.ts';
 import type { Change } from '../directory/change.ts';
 import { findCredentials, findProfileByEmail, getProfile } from '../directory/user-lookup.ts';
 import { isUnclaimed, MAX_PASSWORD_LENGTH, type Profile } from '../directory/user-schema.ts';
-import { claimAccount, updateUser } from '../directory/users.ts';
+import { claimAccount, deleteUser, updateUser } from '../directory/users.ts';
 import type { Flow } from '../factors/flow.ts';
 import { readEmail } from '../messages/addresses.ts';
 import { allowSending } from '../messages/limits.ts';
@@ -15,15 +17,22 @@ import { queueMessage } from '../messages/outbox.ts';
 import { Wording } from '../messages/wording.ts';
 import type { Services } from '../services.ts';
 import { Declined, tooMany } from '../signin/declined.ts';
+import { isUnused } from './claim.ts';
 import { evenly } from './evenly.ts';
-import { expiredLink, issueLink, type Link, readLink, spendLink, type WayBack } from './links.ts';
+import { expiredLink, issueLink, type Link, type Purpose, readLink, spendLink, type WayBack } from './links.ts';
 import { changeAsUser, requireFresh } from './own-account.ts';
 
 export const VERIFICATION_LIFETIME = DAY;
 
 type SignUpLink = Extract<Link, { kind: 'sign-up' }>;
 
-/** A link for an unclaimed account holds its password, so that confirming it takes knowing that password. */
+/** A click alone must not confirm an unclaimed account: its link asks for the password or, if none is stored, sets one. */
+export async function verificationOf(queries: Queries, user: Profile): Promise<Purpose> {
+  if (!isUnclaimed(user)) return { kind: 'verify' };
+  const password_hash = (await findCredentials(queries, user.email ?? ''))?.password_hash;
+  return password_hash ? { kind: 'sign-up', password_hash, profile: {} } : { kind: 'reset', provesAddress: true };
+}
+
 export async function mailVerification(
   { tx, vault }: Pick<Change, 'tx' | 'vault'>,
   issuer: Issuer,
@@ -31,10 +40,7 @@ export async function mailVerification(
   user: Profile & { email: string },
   wayBack: WayBack,
 ): Promise<void> {
-  const password_hash = isUnclaimed(user) && (await findCredentials(tx, user.email))?.password_hash;
-  const purpose = password_hash
-    ? ({ kind: 'sign-up', password_hash, profile: {} } as const)
-    : ({ kind: 'verify' } as const);
+  const purpose = await verificationOf(tx, user);
   const link = await issueLink({ tx, vault }, issuer, user, { ...purpose, ...wayBack }, VERIFICATION_LIFETIME);
   await queueMessage({ tx, vault }, wording.verification(user.email, link), VERIFICATION_LIFETIME);
 }
@@ -61,7 +67,8 @@ export async function requestEmailChange(services: Services, flow: Flow, typed: 
   await allowSending(services, { channel: 'email', to: newEmail, userId: user.user_id, ip: origin.ip });
   const wording = await Wording.of(services);
   await evenly(async () => {
-    if (await findProfileByEmail(db, newEmail)) return;
+    const holder = await findProfileByEmail(db, newEmail);
+    if (holder && !isUnused(holder)) return;
     const store = { tx: db, vault };
     const link = await issueLink(
       store,
@@ -70,7 +77,7 @@ export async function requestEmailChange(services: Services, flow: Flow, typed: 
       { kind: 'new-email', newEmail, clientId: client.client_id },
       HOUR,
     );
-    await queueMessage(store, wording.verification(newEmail, link), HOUR);
+    await queueMessage(store, wording.move(newEmail, link), HOUR);
   });
 }
 
@@ -79,30 +86,39 @@ export function needsPassword(link: Link, browser: string): link is SignUpLink {
   return link.kind === 'sign-up' && link.browser !== browser;
 }
 
+/** Otherwise a click would give the address to the account of a stranger who asked to move to it. */
+export function requireMover(link: Link, signedInAs: string | undefined): void {
+  if (link.kind === 'new-email' && link.userId !== signedInAs)
+    throw new Declined(
+      'forbidden',
+      'Open this link in a browser where you are signed in to the account that asked for it.',
+    );
+}
+
 export interface Confirmation {
   ticket: string;
   password: string;
   browser: string;
+  /** The user of the browser's session. */
+  signedInAs: string | undefined;
   origin: Origin & { ip: string };
 }
 
 export async function confirmEmail(
   services: Services,
-  { ticket, password, browser, origin }: Confirmation,
+  { ticket, password, browser, signedInAs, origin }: Confirmation,
 ): Promise<{ link: Link; user: Profile }> {
   const { link } = await readLink({ tx: services.db, vault: services.vault }, ticket, 'verify');
   const { userId: user_id } = link;
+  requireMover(link, signedInAs);
   if (needsPassword(link, browser)) await checkPassword(services, link, password, origin.ip);
   const wording = await Wording.of(services);
 
   return changeAsUser(services, user_id, origin, async (change) => {
     const before = await spendLink(change, ticket);
     if (link.kind === 'sign-up') await finishSignUp(change, before, link);
-    if (link.kind === 'new-email') await notify(change, wording, before, 'Your email address was changed');
-    await updateUser(change, user_id, {
-      email_verified: true,
-      ...(link.kind === 'new-email' && { email: link.newEmail }),
-    });
+    if (link.kind === 'new-email') await move(change, wording, before, link.newEmail);
+    else await updateUser(change, user_id, { email_verified: true });
     const user = await getProfile(change.tx, user_id);
     const isMove = link.kind === 'new-email';
     const description = isMove ? 'Changed the email address' : 'Confirmed the email address';
@@ -114,6 +130,15 @@ export async function confirmEmail(
     });
     return { link, user };
   });
+}
+
+async function move(change: Change, wording: Wording, user: Profile, email: string): Promise<void> {
+  const { user_id } = user;
+  const holder = await findProfileByEmail(change.tx, email);
+  if (holder && isUnused(holder)) await deleteUser(change, holder.user_id);
+  await notify(change, wording, user, 'Your email address was changed');
+  await updateUser(change, user_id, { email, email_verified: true });
+  await change.tx.user.update({ where: { user_id }, data: { email_from_user: true } });
 }
 
 async function checkPassword(

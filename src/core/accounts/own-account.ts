@@ -1,3 +1,4 @@
+import { MINUTE } from '../../platform/time.ts';
 import type { Origin } from '../audit/audit.ts';
 import type { Change } from '../directory/change.ts';
 import { describeFault, InvalidInput } from '../directory/faults.ts';
@@ -5,7 +6,7 @@ import { findUser } from '../directory/user-lookup.ts';
 import type { Profile, User } from '../directory/user-schema.ts';
 import type { Services } from '../services.ts';
 import { isFresh, type Login } from '../signin/authentication.ts';
-import { Declined } from '../signin/declined.ts';
+import { Declined, tooMany } from '../signin/declined.ts';
 
 /** A change that somebody makes through a page or the Authentication API. Its faults are told in a user's terms. */
 export function changeAsUser<Result>(
@@ -20,11 +21,14 @@ export function changeAsUser<Result>(
 }
 
 /** A user's change to their own account, unless they have been signed out or blocked since `known` was read. */
-export function changeOwnAccount<Result>(
+export async function changeOwnAccount<Result>(
   services: Services,
   { user: known, origin }: { user: Profile; origin: Origin },
   work: (change: Change, user: User) => Promise<Result>,
 ): Promise<Result> {
+  // Changes take turns, so a flood of one user's would hold up an administrator's.
+  const wait = await services.throttle.takeAll([{ name: `changes by ${known.user_id}`, size: 30, refill: MINUTE }]);
+  if (wait) throw tooMany('changes', wait);
   return changeAsUser(services, known.user_id, origin, async (change) => {
     const user = await findUser(change.tx, known.user_id);
     if (!user || user.blocked || user.sign_outs !== known.sign_outs)

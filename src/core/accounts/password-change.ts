@@ -3,7 +3,8 @@ import { type Origin, recordEvents } from '../audit/audit.ts';
 import type { Change } from '../directory/change.ts';
 import { findProfileByEmail, hasPassword } from '../directory/user-lookup.ts';
 import { loginName, type Profile } from '../directory/user-schema.ts';
-import { claimAccount, type NewPassword, updateUser } from '../directory/users.ts';
+import { type NewPassword, updateUser } from '../directory/users.ts';
+import { suspendOwnMailbox } from '../factors/factor-store.ts';
 import type { Flow } from '../factors/flow.ts';
 import { readEmail } from '../messages/addresses.ts';
 import { allowSending } from '../messages/limits.ts';
@@ -14,6 +15,7 @@ import type { Services } from '../services.ts';
 import { Declined, tooMany } from '../signin/declined.ts';
 import { hashChosenPassword } from '../signin/new-password.ts';
 import { forgivePasswords } from '../signin/user-blocks.ts';
+import { mayVouch } from './claim.ts';
 import { evenly } from './evenly.ts';
 import { issueLink, type Link, readLink, spendLink, type WayBack } from './links.ts';
 import { changeAsUser, changeOwnAccount, requireFresh } from './own-account.ts';
@@ -63,11 +65,10 @@ export async function resetPassword(services: Services, ticket: string, password
   const wording = await Wording.of(services);
   await changeAsUser(services, known.user_id, origin, async (change) => {
     const user = await spendLink(change, ticket);
-    if (link.kind === 'reset' && link.provesAddress) {
-      await claimAccount(change, user);
+    if (link.kind === 'reset' && link.provesAddress && (await mayVouch(change, user)))
       await updateUser(change, user.user_id, { email_verified: true });
-    }
     await setPassword(change, wording, user, hashed, 'Reset the password by a link');
+    await suspendOwnMailbox(change, user);
     await forgivePasswords(change, services.throttle, user);
   });
   return link;

@@ -12,6 +12,7 @@ import { Wording } from '../messages/wording.ts';
 import type { Services } from '../services.ts';
 import { Declined } from '../signin/declined.ts';
 import { hashChosenPassword } from '../signin/new-password.ts';
+import { inPlaceOf } from './claim.ts';
 import { VERIFICATION_LIFETIME } from './email-address.ts';
 import { evenly } from './evenly.ts';
 import { issueLink, type WayBack } from './links.ts';
@@ -68,7 +69,8 @@ export async function signUp(services: Services, request: SignUp): Promise<{ id:
       }
       const user =
         existing ?? (await createUnclaimed(change, { ...profile, user_id: id, email }, atOnce ? password : undefined));
-      const purpose = { kind: 'sign-up', password_hash: password.password_hash, profile, ...wayBack } as const;
+      const wanted = existing ? inPlaceOf(existing, profile) : profile;
+      const purpose = { kind: 'sign-up', password_hash: password.password_hash, profile: wanted, ...wayBack } as const;
       const link = await issueLink(change, services.issuer, user, purpose, VERIFICATION_LIFETIME);
       await queueMessage(change, wording.verification(email, link), VERIFICATION_LIFETIME);
       change.recordEvent({

@@ -65,11 +65,12 @@ export async function putUser(
 ): Promise<string> {
   const { tx } = change;
   const { user_id: givenId, roles: roleNames, permissions, password: _, ...profile } = validate(userSchema, input);
-  const byEmail = await findStored(change, { email: profile.email });
-  // An imported user may have an id without the prefix that the schema adds.
-  if (byEmail && givenId && ![byEmail.row.user_id, `auth0|${byEmail.row.user_id}`].includes(givenId)) {
-    throw new InvalidInput(['email'], `this address belongs to the user ${byEmail.row.user_id}`);
+  const byId = givenId ? await findStored(change, { user_id: givenId }) : undefined;
+  if (byId?.row.email_from_user && byId.row.email && byId.row.email !== profile.email) {
+    change.notes.push(`user ${profile.email} keeps the address that they have moved to`);
+    Object.assign(profile, { email: byId.row.email, email_verified: byId.row.email_verified });
   }
+  const byEmail = await holderOf(change, profile.email, givenId);
   const user_id = byEmail?.row.user_id ?? givenId ?? `auth0|${randomId()}`;
   // What the file gives to an address must not go to a stranger who signed up with it.
   const wasUnclaimed = byEmail && (await claimAccount(change, byEmail.row));
@@ -106,15 +107,33 @@ export async function putUser(
   return user_id;
 }
 
+/** Who has an address that a file gives to the user with this id. */
+async function holderOf(change: Change, email: string, givenId: string | undefined): Promise<Stored | undefined> {
+  const holder = await findStored(change, { email });
+  // An imported user may have an id without the prefix that the schema adds.
+  if (!holder || !givenId || [holder.row.user_id, `auth0|${holder.row.user_id}`].includes(givenId)) return holder;
+  const { user_id } = holder.row;
+  if (!isUnclaimed(holder.row)) throw new InvalidInput(['email'], `this address belongs to the user ${user_id}`);
+  // Otherwise a stranger's sign-up would stop the next start.
+  await deleteUser(change, user_id);
+  change.notes.push(`user ${email}: the unconfirmed sign-up ${user_id} had this address, and is deleted`);
+  return undefined;
+}
+
 /** Shuts out whoever made an unclaimed account, now that its address's owner has come. False if it was not unclaimed. */
 export async function claimAccount(change: Change, user: Omit<UserRow, keyof NewPassword>): Promise<boolean> {
   if (!isUnclaimed(user)) return false;
+  await dropPassword(change, user);
+  return true;
+}
+
+/** For a password that was chosen before anybody had proved the address. */
+export async function dropPassword(change: Change, user: Omit<UserRow, keyof NewPassword>): Promise<void> {
   const { user_id } = user;
   await change.tx.user.update({ where: { user_id }, data: { unclaimed: false, password_hash: null } });
   await signOutEverywhere(change.tx, user_id);
   const user_name = loginName(user);
-  change.recordAction(`Dropped the password of the unconfirmed sign-up of ${user_name}`, { user_id, user_name });
-  return true;
+  change.recordAction(`Dropped the password of the unconfirmed account ${user_name}`, { user_id, user_name });
 }
 
 export async function createUser(
@@ -187,7 +206,7 @@ async function save(change: Change, user_id: string, existing: Stored | undefine
   const moves = (name: 'email' | 'phone_number'): boolean =>
     Boolean(existing) && name in given && given[name] !== existing?.row[name];
   const fields = {
-    ...(moves('email') && { email_verified: false }),
+    ...(moves('email') && { email_verified: false, email_from_user: false }),
     ...(moves('phone_number') && { phone_verified: false }),
     ...(given.email_verified && { unclaimed: false }),
     ...given,

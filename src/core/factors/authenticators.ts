@@ -12,7 +12,7 @@ import {
 } from './challenge.ts';
 import { confirmEnrolment, isEnrolling, offeredTypes } from './enrolment.ts';
 import type { Factor } from './factor-store.ts';
-import type { Channel } from './flow.ts';
+import { type Channel, phoneChannels } from './flow.ts';
 import type { MfaCaller } from './mfa-tokens.ts';
 import { countRecoveryCodes } from './recovery-codes.ts';
 
@@ -30,10 +30,8 @@ export interface Authenticator {
 export const factorIdOf = (authenticatorId: string): string => authenticatorId.slice(authenticatorId.indexOf('|') + 1);
 
 export async function listAuthenticators(services: Services, login: Login): Promise<Authenticator[]> {
-  const { phone_message_types } = await services.catalog.tenantSettings();
-  const listed = (await usableFactors(services, login)).flatMap((factor) =>
-    asAuthenticators(factor, phone_message_types),
-  );
+  const channels = await phoneChannels(services);
+  const listed = (await usableFactors(services, login)).flatMap((factor) => asAuthenticators(factor, channels));
   if ((await countRecoveryCodes(services.db, login.user.user_id)) === 0) return listed;
   return [
     ...listed,
@@ -41,14 +39,14 @@ export async function listAuthenticators(services: Services, login: Login): Prom
   ];
 }
 
-function asAuthenticators(factor: Factor, phoneChannels: Channel[]): Authenticator[] {
+function asAuthenticators(factor: Factor, channels: Channel[]): Authenticator[] {
   const { id, type } = factor;
   if (factor.type === 'otp') return [{ id: `totp|${id}`, authenticator_type: 'otp', type, active: true }];
   if (factor.type === 'passkey')
     return [
       { id: `webauthn-roaming|${id}`, authenticator_type: 'webauthn-roaming', type: 'webauthn-roaming', active: true },
     ];
-  return (type === 'email' ? ['email' as const] : phoneChannels.toSorted()).map((channel) => ({
+  return (type === 'email' ? ['email' as const] : channels).map((channel) => ({
     id: `${channel}|${id}`,
     authenticator_type: 'oob',
     type,

@@ -4,7 +4,7 @@ import type { Services } from '../services.ts';
 import { type Authentication, type Login, withSecondFactor } from '../signin/authentication.ts';
 import { guessCode, tidyCode } from '../signin/code-attempts.ts';
 import { Declined } from '../signin/declined.ts';
-import { type Factor, listFactors, useFactor } from './factor-store.ts';
+import { type Factor, listFactors, resumeFactors, useFactor } from './factor-store.ts';
 import {
   aboutFlow,
   CHANNEL_METHODS,
@@ -36,7 +36,9 @@ type Verdict = { method: string; factorId?: string } | undefined;
 export async function usableFactors({ db, vault, issuer }: Services, flow: Login): Promise<Factor[]> {
   return (await listFactors(db, vault, flow.user.user_id)).filter(
     (factor) =>
-      !repeatsFirstFactor(flow, factor.type) && (factor.type !== 'passkey' || factor.domain === issuer.hostname),
+      !factor.suspended &&
+      !repeatsFirstFactor(flow, factor.type) &&
+      (factor.type !== 'passkey' || factor.domain === issuer.hostname),
   );
 }
 
@@ -65,7 +67,7 @@ export async function passSecondFactor(services: Services, flow: Flow, answer: A
   const verdict =
     answer.type === 'passkey'
       ? await checkPasskey(services, flow, answer)
-      : await guessCode(services, flow.user.user_id, about, () =>
+      : await guessCode(services, { userId: flow.user.user_id }, about, () =>
           checkCode(services, flow, { ...answer, code: tidyCode(answer.code) }),
         );
   if (!verdict) {
@@ -78,6 +80,7 @@ export async function passSecondFactor(services: Services, flow: Flow, answer: A
     throw wrongAnswer(answer);
   }
   const { method, factorId } = verdict;
+  await resumeFactors(services.db, flow.user.user_id);
   const type = factorId ? 'secondFactor' : 'recovery';
   const description = factorId ? 'Passed a second factor' : 'Used a recovery code';
   await recordEvents(services.db, [{ ...about, type, description, details: { method, factor: factorId } }]);

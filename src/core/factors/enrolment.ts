@@ -117,7 +117,9 @@ export async function confirmEnrolment(
   const proved =
     answer.type === 'passkey'
       ? await provePasskey(services, flow, answer)
-      : await guessCode(services, flow.user.user_id, aboutFlow(flow), () => proveCode(services, flow, answer));
+      : await guessCode(services, { userId: flow.user.user_id }, aboutFlow(flow), () =>
+          proveCode(services, flow, answer),
+        );
   if (!proved) throw wrongAnswer(answer);
   await requireOffered(services, flow, proved.secret.type, ENROLMENT_TIME);
 

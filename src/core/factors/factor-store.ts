@@ -6,6 +6,7 @@ import { mayControlUsers } from '../directory/authority.ts';
 import type { Change } from '../directory/change.ts';
 import { Conflict, NotFound } from '../directory/faults.ts';
 import { loginName, type Profile } from '../directory/user-schema.ts';
+import { signOutEverywhere } from '../sessions/sign-out.ts';
 
 export const MAX_FACTORS = 20;
 
@@ -32,7 +33,8 @@ export interface Passkey {
 export type FactorSecret =
   ({ type: 'otp' } & TotpSeed) | { type: 'phone' | 'email'; address: string } | ({ type: 'passkey' } & Passkey);
 export type FactorType = FactorSecret['type'];
-export type Factor = FactorSecret & Pick<Row, 'id' | 'user_id' | 'counter' | 'created_at' | 'last_used_at'>;
+export type Factor = FactorSecret &
+  Pick<Row, 'id' | 'user_id' | 'counter' | 'suspended' | 'created_at' | 'last_used_at'>;
 
 export const FACTOR_NAMES: Record<FactorType, string> = {
   otp: 'an authenticator app',
@@ -67,8 +69,9 @@ export function factorRow(
 }
 
 export function openFactor(vault: Vault, row: Row): Factor {
-  const { id, user_id, counter, created_at, last_used_at } = row;
-  return { ...vault.open<FactorSecret>(purposeOf(row), row.sealed), id, user_id, counter, created_at, last_used_at };
+  const { id, user_id, counter, suspended, created_at, last_used_at } = row;
+  const secret = vault.open<FactorSecret>(purposeOf(row), row.sealed);
+  return { ...secret, id, user_id, counter, suspended, created_at, last_used_at };
 }
 
 /** Oldest first. */
@@ -117,18 +120,30 @@ export async function removeFactor(change: Change, user: Profile, id: string): P
   change.recordEvent({ type: 'unenrolment', description, ...about(user), details: { factor: id } });
 }
 
-/** For a user who has lost them all. */
+/** For a user who has lost them all. Whoever has them now may be signed in, and could otherwise enrol another. */
 export async function resetFactors(change: Change, user: Profile): Promise<void> {
   const where = { user_id: user.user_id };
   await mayControlUsers(change, [user.user_id]);
   const { count } = await change.tx.factor.deleteMany({ where });
   await change.tx.recoveryCode.deleteMany({ where });
-  if (count > 0)
-    change.recordEvent({
-      type: 'unenrolment',
-      description: `Removed every second factor of the user ${loginName(user)}`,
-      ...about(user),
-    });
+  if (count === 0) return;
+  await signOutEverywhere(change.tx, user.user_id);
+  change.recordEvent({
+    type: 'unenrolment',
+    description: `Removed every second factor of the user ${loginName(user)}`,
+    ...about(user),
+  });
+}
+
+/** For when a link has set the password: the mailbox that links go to must not then be the second factor as well. */
+export async function suspendOwnMailbox({ tx, vault }: Change, { user_id, email }: Profile): Promise<void> {
+  const factors = await listFactors(tx, vault, user_id);
+  const ids = factors.flatMap((factor) => (factor.type === 'email' && factor.address === email ? factor.id : []));
+  await tx.factor.updateMany({ where: { id: { in: ids } }, data: { suspended: true } });
+}
+
+export async function resumeFactors(queries: Queries, user_id: string): Promise<void> {
+  await queries.factor.updateMany({ where: { user_id, suspended: true }, data: { suspended: false } });
 }
 
 /**

@@ -48,6 +48,12 @@ export const CHANNEL_METHODS: Record<Channel, string> = { sms: 'sms', voice: 'te
 
 export const typeOfChannel = (channel: Channel): 'email' | 'phone' => (channel === 'email' ? 'email' : 'phone');
 
+/** With none listed no phone can be enrolled, and those that have been get texts. */
+export async function phoneChannels({ catalog }: Services): Promise<Channel[]> {
+  const { phone_message_types } = await catalog.tenantSettings();
+  return phone_message_types.length > 0 ? phone_message_types.toSorted() : ['sms'];
+}
+
 /** The mailbox or the phone that was the first factor cannot also be the second. */
 export function repeatsFirstFactor({ authentication }: Login, type: FactorType): boolean {
   const [first] = authentication.methods;
@@ -97,9 +103,9 @@ export async function sendCode(
   flow: Flow,
   target: Pick<SentCode, 'channel' | 'address' | 'factorId'> & Pick<Pending, 'recoveryCodes'>,
 ): Promise<string> {
-  const { db, vault, catalog } = services;
+  const { db, vault } = services;
   const { channel, address, factorId } = target;
-  if (channel !== 'email' && !(await catalog.tenantSettings()).phone_message_types.includes(channel))
+  if (channel !== 'email' && !(await phoneChannels(services)).includes(channel))
     throw new Declined('forbidden', `Codes are not sent by ${channel === 'sms' ? 'text message' : 'voice call'} here.`);
   await allowSending(services, {
     channel,

@@ -15,6 +15,8 @@ const LIFETIME = 10 * MINUTE;
 export interface TokenRequest {
   audience: string | undefined;
   scopes: string[] | 'all';
+  /** The browser's session whose logout ends them, if they descend from one. */
+  sessionId?: string;
 }
 
 /** A login at the token endpoint that is waiting for its second factor. */
@@ -66,13 +68,13 @@ export async function findMfaCaller(
   const isLogin = !token.includes('.');
   const waiting = isLogin ? (await store(services).find(token))?.state : await fromAccessToken(services, token, scope);
   if (!waiting) return undefined;
-  const { clientId, userId, signOuts, authentication, audience, scopes } = waiting;
+  const { clientId, userId, signOuts, authentication, ...request } = waiting;
   const [client, admission] = await Promise.all([
     services.catalog.client(clientId),
     services.signIn.admit(userId, signOuts),
   ]);
   if (!client || 'refused' in admission) return undefined;
-  return { flow: { id: token, client, user: admission.user, authentication, origin }, audience, scopes, isLogin };
+  return { flow: { id: token, client, user: admission.user, authentication, origin }, ...request, isLogin };
 }
 
 async function fromAccessToken(
@@ -92,5 +94,6 @@ async function fromAccessToken(
     authentication,
     audience: grant.audience,
     scopes,
+    sessionId: grant.session_id ?? undefined,
   };
 }

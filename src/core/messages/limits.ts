@@ -3,6 +3,7 @@ import type { Message } from '../../platform/messages/message.ts';
 import { addSeconds, DAY, HOUR, MINUTE } from '../../platform/time.ts';
 import type { Services } from '../services.ts';
 import { Declined, tooMany } from '../signin/declined.ts';
+import type { Bucket } from '../signin/throttle.ts';
 import { readPhoneNumber } from './addresses.ts';
 
 export interface Sending {
@@ -16,26 +17,46 @@ export interface Sending {
   isPretence?: boolean;
 }
 
+/** Numbers that are no user's factor stop at this share of the day's limit, and leave the rest to those that are. */
+const UNPROVED_SHARE = 0.8;
+
+function bucketsOf(kind: 'mail' | 'phone', { to, userId, ip }: Sending): Bucket[] {
+  const refill = kind === 'phone' ? HOUR : 6 * MINUTE;
+  const ofUser = userId ? [{ name: `${kind} for ${userId}`, size: 10, refill }] : [];
+  if (!ip) return ofUser;
+  const network = networkOf(ip);
+  const ofAddress = userId
+    ? [{ name: `${kind} by a user to ${to}`, size: 10, refill }]
+    : // One network cannot use up an address, and so keep its owner from a reset.
+      [
+        { name: `${kind} from ${network} to ${to}`, size: 10, refill },
+        { name: `${kind} by anybody to ${to}`, size: 30, refill: refill / 3 },
+      ];
+  return [{ name: `${kind} from ${network}`, size: 100, refill: kind === 'phone' ? 36 : 6 }, ...ofUser, ...ofAddress];
+}
+
 /** Counts one message against its limits. What strangers ask for is counted apart, so they cannot use up a user's codes. */
 export async function allowSending(services: Services, sending: Sending): Promise<void> {
-  const { channel, to, userId, ip } = sending;
-  const kind = channel === 'email' ? 'mail' : 'phone';
+  const { throttle, events } = services;
+  const kind = sending.channel === 'email' ? 'mail' : 'phone';
   if (!services.reach[kind])
     throw new Declined(
       'forbidden',
       `This server is not set up to send ${kind === 'mail' ? 'email' : 'codes to phones'}.`,
     );
-  if (kind === 'phone') await checkCountry(services, to);
+  if (kind === 'phone') await checkCountry(services, sending.to);
 
-  const shape = { size: 10, refill: kind === 'phone' ? HOUR : 6 * MINUTE };
-  const asker = userId ? 'a user' : 'anybody';
-  const wait = await services.throttle.takeAll([
-    ...(ip ? [{ name: `${kind} from ${networkOf(ip)}`, size: 100, refill: kind === 'phone' ? 36 : 6 }] : []),
-    ...(userId ? [{ name: `${kind} for ${userId}`, ...shape }] : []),
-    ...(ip ? [{ name: `${kind} by ${asker} to ${to}`, ...shape }] : []),
-  ]);
+  const buckets = bucketsOf(kind, sending);
+  const wait = await throttle.takeAll(buckets);
   if (wait) throw tooMany('messages have been sent', wait);
-  if (kind === 'phone') await countTowardsDailyLimit(services, sending);
+  if (kind === 'mail') return;
+
+  const midnight = addSeconds(DAY, new Date(new Date().toISOString().slice(0, 10)));
+  if (await fitsDailyLimit(services, sending, midnight)) return;
+  await Promise.all(buckets.map((bucket) => throttle.giveBack(bucket)));
+  events.add({ type: 'sendingLimit', description: "The tenant's phone_daily_limit has been reached" });
+  const untilMidnight = Math.ceil((midnight.getTime() - Date.now()) / 1000);
+  throw new Declined('throttled', 'No more codes can be sent to phones today. Try another way.', untilMidnight);
 }
 
 async function checkCountry({ catalog }: Services, number: string): Promise<void> {
@@ -44,12 +65,12 @@ async function checkCountry({ catalog }: Services, number: string): Promise<void
     throw new Declined('invalid', 'Codes cannot be sent to numbers in that country.');
 }
 
-async function countTowardsDailyLimit({ catalog, throttle, events }: Services, { isPretence }: Sending): Promise<void> {
+async function fitsDailyLimit(
+  { catalog, throttle }: Services,
+  { ip, isPretence }: Sending,
+  ends: Date,
+): Promise<boolean> {
   const { phone_daily_limit } = await catalog.tenantSettings();
-  const day = new Date().toISOString().slice(0, 10);
-  const midnight = addSeconds(DAY, new Date(day));
-  if (await throttle.useQuota(`phone on ${day}`, phone_daily_limit, midnight, isPretence ? 0 : 1)) return;
-  events.add({ type: 'sendingLimit', description: "The tenant's phone_daily_limit has been reached" });
-  const wait = Math.ceil((midnight.getTime() - Date.now()) / 1000);
-  throw new Declined('throttled', 'No more codes can be sent to phones today. Try another way.', wait);
+  const limit = Math.ceil(phone_daily_limit * (ip ? UNPROVED_SHARE : 1));
+  return throttle.useQuota(`phone until ${ends.toISOString()}`, limit, ends, isPretence ? 0 : 1);
 }

@@ -40,7 +40,7 @@ export async function sendMessages(
     const rows = await services.db.$queryRaw<Row[]>`
       UPDATE messages SET attempts = attempts + 1, due_at = ${addSeconds(LEASE)}
       WHERE id = ANY (ARRAY(
-        SELECT id FROM messages WHERE is_mail = ${kind === 'mail'} AND due_at <= ${now} AND expires_at > ${now}
+        SELECT id FROM messages WHERE is_mail = ${kind === 'mail'} AND due_at <= ${now}
         ORDER BY due_at LIMIT ${AT_ONCE} FOR UPDATE SKIP LOCKED))
       RETURNING *`;
     await Promise.all(rows.map((row) => attempt(services, send, row)));
@@ -56,6 +56,7 @@ async function attempt(
   const queued = vault.open<{ id: string; message: Message }>(PURPOSE, sealed);
   const { channel, to } = queued.message;
   try {
+    if (expires_at <= new Date()) throw new Undeliverable('it expired in the queue');
     await send(queued.message, queued.id);
   } catch (error) {
     const due_at = addSeconds(Math.min(FIRST_PAUSE * 3 ** (attempts - 1), HOUR));

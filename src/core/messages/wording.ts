@@ -61,6 +61,13 @@ export class Wording {
     ]);
   }
 
+  move(to: string, link: TimedLink): Mail {
+    return this.#mail(to, 'Confirm your new email address', [
+      `To move your account at ${this.site} to this address, open this link in the browser where you are signed in:`,
+      ...withLimit(link),
+    ]);
+  }
+
   reset(to: string, link: TimedLink): Mail {
     return this.#mail(to, 'Reset your password', [
       `Open this link to choose a new password for ${this.site}:`,

@@ -25,9 +25,10 @@ export interface Login {
   authentication: Authentication;
 }
 
+/** It replaces the last one, or an API that wants a fresh hardware key would take a text. Of a passkey, `user` stays. */
 export function withSecondFactor({ methods, loggedInAt }: Authentication, method: string): Authentication {
-  const factors = new Set([...methods.filter((known) => known !== 'mfa'), method]);
-  return { methods: [...factors, 'mfa'], loggedInAt, secondFactorAt: epochSeconds() };
+  const first = methods.includes('user') ? ['user'] : methods.slice(0, 1);
+  return { methods: [...first, method, 'mfa'], loggedInAt, secondFactorAt: epochSeconds() };
 }
 
 export function isSteppedUp(authentication: Authentication | undefined, now = epochSeconds()): boolean {

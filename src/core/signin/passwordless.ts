@@ -3,6 +3,7 @@
 import type { Queries } from '../../platform/database/connect.ts';
 import { randomCode, randomId, randomSecret } from '../../platform/random.ts';
 import { addSeconds, MINUTE } from '../../platform/time.ts';
+import { vouchForAddress } from '../accounts/claim.ts';
 import { evenly } from '../accounts/evenly.ts';
 import { expiredLink, LINK_PATHS, type WayBack } from '../accounts/links.ts';
 import { changeAsUser } from '../accounts/own-account.ts';
@@ -11,7 +12,7 @@ import { type Origin, recordEvents } from '../audit/audit.ts';
 import type { Client } from '../directory/client-schema.ts';
 import { getProfile, WITHOUT_PASSWORD } from '../directory/user-lookup.ts';
 import { PHONE_USER_PREFIX, type Profile } from '../directory/user-schema.ts';
-import { claimAccount, createUser, updateUser } from '../directory/users.ts';
+import { createUser } from '../directory/users.ts';
 import { readEmail, readPhoneNumber } from '../messages/addresses.ts';
 import { allowSending } from '../messages/limits.ts';
 import { queueMessage } from '../messages/outbox.ts';
@@ -89,7 +90,8 @@ export async function startPasswordless(
     await allowSending(services, { channel: way, to: address, ip: origin.ip, isPretence: !isWelcome });
     if (!isWelcome) return;
 
-    const key = `${attempt.flowId} ${address}`;
+    // A link alone cannot be guessed, so it need not void the last one, which a stranger could then do at will.
+    const key = sends.code ? `${attempt.flowId} ${address}` : randomId();
     const [code, ticket] = [randomCode(), randomSecret()];
     const sent: Sent = {
       ...sends.link,
@@ -125,7 +127,7 @@ export async function signInWithCode(services: Services, attempt: Attempt, typed
   const address = await readAddress(attempt);
   const about = { client_id: client.client_id, client_name: client.name, ...origin };
   const sent = await evenly(() =>
-    guessCode(services, address, about, () =>
+    guessCode(services, { address }, about, () =>
       sentStore(services).take(`${attempt.flowId} ${address}`, ({ code }) =>
         services.vault.matches(PURPOSE, tidyCode(typed), code ?? ''),
       ),
@@ -175,18 +177,18 @@ async function signInAs(services: Services, client: Client, sent: Sent, origin: 
 }
 
 /** Makes the account, or marks its address as verified. */
-function settle(
+async function settle(
   services: Services,
   client: Client,
   { way, address, owner }: Sent,
   origin: Origin,
 ): Promise<Sent['owner']> {
+  const wording = await Wording.of(services);
   return changeAsUser(services, owner?.userId ?? 'sign-up', origin, async (change) => {
     const [user] = await ownersOf(change.tx, way, address);
     if (user?.user_id !== owner?.userId || user?.sign_outs !== owner?.signOuts) return undefined;
     if (user) {
-      await claimAccount(change, user);
-      await updateUser(change, user.user_id, { email_verified: true });
+      await vouchForAddress(change, wording, user);
       return { userId: user.user_id, signOuts: (await getProfile(change.tx, user.user_id)).sign_outs };
     }
     const userId = await createUser(

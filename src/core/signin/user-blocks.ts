@@ -23,8 +23,9 @@ export async function forgivePasswords(change: Change, throttle: Throttle, user:
 /** Gives back the attempts at passwords and at codes. */
 export async function clearUserBlocks(change: Change, throttle: Throttle, user: Profile): Promise<void> {
   await forgivePasswords(change, throttle, user);
-  for (const owner of [user.user_id, user.email, user.phone_number]) {
-    if (owner) await throttle.forgive(change.tx, codeSubject(owner));
+  await throttle.forgive(change.tx, codeSubject({ userId: user.user_id }));
+  for (const address of [user.email, user.phone_number]) {
+    if (address) await throttle.forgive(change.tx, codeSubject({ address }));
   }
   const user_name = loginName(user);
   change.recordAction(`Cleared the failed attempts of the user ${user_name}`, { user_id: user.user_id, user_name });

@@ -57,7 +57,9 @@ async function choices({
   if (!chosen)
     throw new Declined(
       'forbidden',
-      'None of your second factors can be used with this way of signing in. Sign in with your password, or contact your administrator.',
+      flow.authentication.methods[0] === 'pwd'
+        ? 'None of your second factors can be used now. Contact your administrator.'
+        : 'None of your second factors can be used with this way of signing in. Sign in with your password, or contact your administrator.',
     );
   return { chosen, others: all.filter((choice) => choice !== chosen), factors };
 }

@@ -89,6 +89,7 @@ export async function finishLogin(visit: Visit, login: Login, isNew: boolean): P
   return visit.finish({
     ...earlier,
     login: { accountId: user.user_id, amr, acr, ts, signOuts: user.sign_outs, authentication },
+    onlySteppedUp: !isNew,
   });
 }
 

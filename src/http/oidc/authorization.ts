@@ -110,7 +110,7 @@ async function openGrant({ grants, consents, vault }: Services, ctx: KoaContextW
     client,
     api,
     callback: parameter(ctx, 'redirect_uri') ?? '',
-    justLoggedIn: Boolean(result?.login),
+    justLoggedIn: Boolean(result?.login) && !result?.onlySteppedUp,
   });
 
   let scopes = result?.consent?.scopes as string[] | undefined;

@@ -21,7 +21,6 @@ const SWEPT: Swept[] = [
   { table: 'throttles', key: 'key' },
   { table: 'webhook_deliveries', key: 'id' },
   { table: 'jobs', key: 'id' },
-  { table: 'messages', key: 'id' },
   { table: 'activity', key: 'hour', column: 'hour', keep: 30 * DAY },
 ];
 

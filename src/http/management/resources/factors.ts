@@ -92,7 +92,7 @@ export const FACTOR_ROUTES: Route[] = [
     method: 'DELETE',
     path: '/users/:id/authentication-methods',
     summary: "Reset a user's second factors and recovery codes",
-    description: 'Remembered browsers are forgotten. Sessions go on; revoke-access ends them.',
+    description: 'A user who had any is signed out everywhere, and remembered browsers are forgotten.',
     scopes: ['delete:authentication_methods'],
     handle: reset,
   }),

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { verificationOf } from '../../../core/accounts/email-address.ts';
 import { issueTicket, sendVerification, ticketSchema } from '../../../core/accounts/tickets.ts';
 import { getConnection } from '../../../core/directory/connections.ts';
 import { InvalidInput, NotFound } from '../../../core/directory/faults.ts';
@@ -56,9 +57,10 @@ export const TICKET_ROUTES: Route[] = [
     answer: ticket,
     status: 201,
     handle: ({ change, issuer, body }) =>
-      change(async (c) => ({
-        ticket: await issueTicket(c, issuer, await getProfile(c.tx, body.user_id), { kind: 'verify' }, body),
-      })),
+      change(async (c) => {
+        const user = await getProfile(c.tx, body.user_id);
+        return { ticket: await issueTicket(c, issuer, user, await verificationOf(c.tx, user), body) };
+      }),
   }),
   route({
     method: 'POST',

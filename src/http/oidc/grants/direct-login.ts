@@ -83,7 +83,14 @@ export async function issueTokens(
   const { api } = Object.assign(stateOf(ctx), login, { steppedUp: isSteppedUp(authentication) });
 
   const scopes = scopesToGrant(decideForUser(ctx, request.scopes), api);
-  const grant = await services.grants.open({ clientId: clientOf(ctx).client_id, user, authentication, api, scopes });
+  const grant = await services.grants.open({
+    clientId: clientOf(ctx).client_id,
+    user,
+    authentication,
+    api,
+    scopes,
+    sessionId: request.sessionId,
+  });
   if (!grant) throw signInError(ctx, { refused: 'wrong_credentials' });
 
   const claims = authenticationClaims(authentication);

@@ -4,8 +4,9 @@ import { MFA_GRANTS } from '../../../core/directory/client-rules.ts';
 import { answerMfaApi } from '../../../core/factors/authenticators.ts';
 import type { Answer, PasskeyAnswer } from '../../../core/factors/challenge.ts';
 import { findMfaCaller, spendMfaToken } from '../../../core/factors/mfa-tokens.ts';
-import { newRecoveryCodes } from '../../../core/factors/recovery-codes.ts';
+import { newRecoveryCodes, spendRecoveryCode } from '../../../core/factors/recovery-codes.ts';
 import type { Services } from '../../../core/services.ts';
+import { tidyCode } from '../../../core/signin/code-attempts.ts';
 import { clientOf, stateOf } from '../context.ts';
 import { inProviderTerms, invalidGrant } from '../dialect/errors.ts';
 import { issueTokens, required, userOrigin } from './direct-login.ts';
@@ -46,7 +47,12 @@ async function mfaGrant(services: Services, ctx: Context, answer: Exclude<Answer
 
   const { authentication } = await inProviderTerms(ctx, answerMfaApi(services, caller, answer), WRONG[answer.type]);
   if (caller.isLogin) {
-    if (!(await spendMfaToken(services, token))) throw invalidGrant(BAD_TOKEN);
+    if (!(await spendMfaToken(services, token))) {
+      // Nobody will see the successor, so the code goes back in its place.
+      if (answer.type === 'recovery' && answer.successor)
+        await spendRecoveryCode(services.db, services.vault, user.user_id, answer.successor, tidyCode(answer.code));
+      throw invalidGrant(BAD_TOKEN);
+    }
     await services.signIn.complete(client, { user, authentication }, origin);
   }
   const tokens = await issueTokens(services, ctx, { user, authentication }, caller);

@@ -167,7 +167,7 @@ export const factorsPage: ConsolePage = {
           tasks: [
             {
               title: 'Reset them all',
-              about: 'For a user who has lost them. The recovery codes go too.',
+              about: 'For a user who has lost them. The recovery codes go too, and the user is signed out.',
               label: 'Reset',
               action: 'reset',
             },
