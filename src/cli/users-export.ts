@@ -1,14 +1,14 @@
-import { createWriteStream } from 'node:fs';
-import { rename, rm, stat } from 'node:fs/promises';
+import { stat, writeFile as writeToHandle } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { type Command, Option } from 'commander';
 import { validate } from '../core/directory/faults.ts';
 import { exportUsers, recordExport } from '../core/transfer/users/export.ts';
 import { exportSchema } from '../core/transfer/users/export-fields.ts';
+import type { Note } from '../core/transfer/users/report.ts';
 import { errorCode, errorMessage, OperatorError } from '../platform/errors.ts';
-import { randomId } from '../platform/random.ts';
-import { answer, type JsonOption } from './output.ts';
+import { PrivateFile } from '../platform/private-file.ts';
+import { answer, type JsonOption, warn } from './output.ts';
 import { Progress } from './progress.ts';
 import { inSession } from './session.ts';
 
@@ -30,7 +30,7 @@ export function define(command: Command): void {
       ).choices(['ndjson', 'json', 'csv']),
     )
     .option('--fields <names>', 'only these, separated by commas, such as email,user_metadata.plan')
-    .option('--include-hashes', 'add the password hashes')
+    .option('--include-hashes', 'add the password hashes and, except in CSV, the second factors')
     .option('--json', 'with --output, print the result as JSON')
     .action(run);
 }
@@ -44,6 +44,7 @@ async function run({ output, format, fields, includeHashes, json }: Options): Pr
   });
 
   let count = 0;
+  let notes: Note[] = [];
   await inSession(async (session) => {
     await session.change(async (change) => recordExport(change, options, output ?? 'standard output'));
     using progress = output ? new Progress() : undefined;
@@ -51,12 +52,14 @@ async function run({ output, format, fields, includeHashes, json }: Options): Pr
       for await (const page of exportUsers(session, options)) {
         yield page.text;
         count += page.users;
+        notes = page.notes;
         progress?.show(`${count} users`);
       }
     }
     await (output ? writeFile(output, text()) : writeStandardOutput(text()));
   });
-  if (output) answer({ json }, { file: output, users: count }, [`Wrote ${count} users to ${output}`]);
+  for (const { message, rows } of notes) warn(`${message} (${rows} ${rows === 1 ? 'user' : 'users'})`);
+  if (output) answer({ json }, { file: output, users: count, notes }, [`Wrote ${count} users to ${output}`]);
 }
 
 async function writeStandardOutput(text: AsyncIterable<string>): Promise<void> {
@@ -71,13 +74,12 @@ async function writeFile(path: string, text: AsyncIterable<string>): Promise<voi
   const existing = await stat(path).catch(() => undefined);
   if (existing && !existing.isFile())
     throw new OperatorError(`${path} is not a file. Name one, or leave out --output.`);
-  const partial = `${path}.${randomId()}.partial`;
-  const file = createWriteStream(partial, { flags: 'wx', mode: 0o600, flush: true });
   try {
-    await (/\.gz$/i.test(path) ? pipeline(text, createGzip(), file) : pipeline(text, file));
-    await rename(partial, path);
+    await using file = await PrivateFile.create(path);
+    const write = (content: AsyncIterable<string | Buffer>): Promise<void> => writeToHandle(file.handle, content);
+    await (/\.gz$/i.test(path) ? pipeline(text, createGzip(), write) : write(text));
+    await file.finish();
   } catch (error) {
-    await rm(partial, { force: true }).catch(() => {});
     const isOfTheFile =
       error instanceof Error && 'syscall' in error && /^(open|write|fsync|rename)$/.test(`${error.syscall}`);
     throw isOfTheFile ? new OperatorError(`Cannot write ${path}: ${errorMessage(error)}`) : error;

@@ -74,12 +74,15 @@ test("Keycloak's users keep their ids and passwords, and what is left behind is 
   const job = await run(fixture('keycloak-realm.json'));
   expect(job.summary).toMatchObject({ total: 7, inserted: 6, skipped: 1 });
   expect(notesOf(job)).toEqual(
-    [/^1 Groups/, /^1 Second factors/, /^1 The role "Buyer" does not exist/, /^1 Service accounts/].map((note) =>
+    [/^1 Groups/, /^1 The role "Buyer" does not exist/, /^1 Service accounts/].map((note) =>
       expect.stringMatching(note),
     ),
   );
   const { users } = JSON.parse(fixture('keycloak-realm.json'));
-  for (const { id, username } of users.slice(0, 5)) expect(await subjectOf(keystead, username), username).toBe(id);
+  for (const { id, username, credentials } of users.slice(0, 5)) {
+    const hasOtp = credentials.some(({ type }) => type === 'otp');
+    expect(await subjectOf(keystead, username), username).toBe(hasOtp ? 'mfa_required' : id);
+  }
   expect(await user(users[0].id)).toMatchObject({ email: 'kc-sha1@example.com' });
   expect(await user(users[1].id)).toMatchObject({
     name: 'Sample Üser',

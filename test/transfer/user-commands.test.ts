@@ -70,6 +70,8 @@ test.each(['users.ndjson.gz', 'users.csv'])('%s imports into an empty Keystead w
   };
   expect((await importAs(keystead, manager, [awkward])).errors).toEqual([]);
   await subjectOf(keystead, 'kc-argon2');
+  // CSV holds no second factors, and the row of a user who has one is refused.
+  if (name.endsWith('.csv')) await db.factor.deleteMany();
 
   const folder = scratchFolder();
   const file = join(folder, name);

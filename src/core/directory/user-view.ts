@@ -19,20 +19,27 @@ export const userView = z.strictObject({
 
 export type UserView = z.input<typeof userView>;
 
+/** @param connection The name of the database connection. */
+export function identityOf(userId: string, connection: string): UserView['identities'][number] {
+  const bar = userId.indexOf('|');
+  // An imported user keeps the id that a social login had elsewhere.
+  const provider = bar === -1 ? 'auth0' : userId.slice(0, bar);
+  return {
+    connection: provider === 'auth0' ? connection : provider,
+    provider,
+    user_id: userId.slice(bar + 1),
+    isSocial: provider !== 'auth0' && provider !== 'sms',
+  };
+}
+
 export function viewUser(profile: Profile, { realms: [connection] }: Connection): UserView {
   const { user_id, created_at, updated_at, last_login, last_ip, logins_count } = profile;
   const settings = Object.entries(profile).filter(([name, value]) => name in profileSchema.shape && value !== null);
-  const bar = user_id.indexOf('|');
-  // An imported user keeps the id that a social login had elsewhere.
-  const provider = bar === -1 ? 'auth0' : user_id.slice(0, bar);
-  const isSocial = provider !== 'auth0' && provider !== 'sms';
   return {
     user_id,
     ...Object.fromEntries(settings),
     ...displayNames(profile),
-    identities: [
-      { connection: provider === 'auth0' ? connection : provider, provider, user_id: user_id.slice(bar + 1), isSocial },
-    ],
+    identities: [identityOf(user_id, connection)],
     created_at: created_at.toISOString(),
     updated_at: updated_at.toISOString(),
     last_login: last_login?.toISOString(),

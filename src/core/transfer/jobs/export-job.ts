@@ -3,8 +3,9 @@ import { createGzip } from 'node:zlib';
 import type { Storage } from '../../../platform/storage.ts';
 import { exportUsers } from '../users/export.ts';
 import type { ExportOptions } from '../users/export-fields.ts';
+import { emptyReport } from '../users/report.ts';
 import { PART_BYTES, storePart } from './job-file.ts';
-import type { Job } from './jobs.ts';
+import { type Job, sealReport } from './jobs.ts';
 import { endJob, updateHeld } from './lease.ts';
 
 /** Each attempt starts from the first user, since a gzip stream cannot be continued. */
@@ -16,11 +17,13 @@ export async function runExport(storage: Storage, job: Job, options: ExportOptio
   });
   const expected = Math.max(1, Math.min(await db.user.count(), options.limit ?? Number.POSITIVE_INFINITY));
 
+  const report = emptyReport();
   async function* text(): AsyncGenerator<string> {
     let done = 0;
     for await (const page of exportUsers(storage, options)) {
       stop.throwIfAborted();
       done += page.users;
+      report.notes = page.notes;
       await updateHeld(db, job, { percentage_done: Math.min(99, Math.floor((100 * done) / expected)) });
       yield page.text;
     }
@@ -40,5 +43,5 @@ export async function runExport(storage: Storage, job: Job, options: ExportOptio
     }
     if (waiting.length > 0) await store(waiting);
   });
-  await endJob(storage, job, { status: 'completed' });
+  await endJob(storage, job, { status: 'completed', sealed_report: sealReport(vault, job.id, report) });
 }

@@ -1,8 +1,6 @@
 import { z } from 'zod';
 import * as field from '../../directory/fields.ts';
 
-export const HASH_FIELD = 'custom_password_hash';
-
 export const DEFAULT_FIELDS = [
   'user_id',
   'email',
@@ -49,7 +47,10 @@ export const exportSchema = z.object({
     .max(100)
     .refine((all) => new Set(all.map((one) => one.export_as ?? one.name)).size === all.length, 'must not repeat a name')
     .optional(),
-  include_hashes: z.boolean().default(false).describe(`Adds ${HASH_FIELD}. Needs the scope read:password_hashes`),
+  include_hashes: z
+    .boolean()
+    .default(false)
+    .describe('Adds custom_password_hash and, in JSON, mfa_factors. Needs the scope read:password_hashes'),
 });
 
 export type ExportOptions = z.output<typeof exportSchema>;

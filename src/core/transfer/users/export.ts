@@ -1,11 +1,12 @@
+import type { Queries } from '../../../platform/database/connect.ts';
 import type { Storage } from '../../../platform/storage.ts';
-import type { Vault } from '../../../platform/vault.ts';
 import type { Change } from '../../directory/change.ts';
 import { databaseConnection } from '../../directory/connections.ts';
-import type { ForeignHash } from '../../signin/foreign/hash-schema.ts';
-import { isForeign, openForeign } from '../../signin/foreign/stored-hash.ts';
-import { DEFAULT_FIELDS, type ExportOptions, HASH_FIELD, stepsOf } from './export-fields.ts';
+import { identityOf } from '../../directory/user-view.ts';
+import { DEFAULT_FIELDS, type ExportOptions, stepsOf } from './export-fields.ts';
+import { type Enrolments, enrolmentsOf, secretFields, secretsOf } from './export-secrets.ts';
 import { guard } from './formats/spreadsheet.ts';
+import { type Note, withNotes } from './report.ts';
 import type { StoredUser } from './stored-users.ts';
 
 const PAGE_ROWS = 500;
@@ -14,18 +15,8 @@ const PAGE_ROWS = 500;
 export interface ExportPage {
   text: string;
   users: number;
-}
-
-function portableHash(vault: Vault, { user_id, password_hash }: StoredUser): ForeignHash | undefined {
-  if (!password_hash) return undefined;
-  if (isForeign(password_hash)) return openForeign(vault, user_id, password_hash);
-  return { algorithm: 'argon2', hash: { value: password_hash } };
-}
-
-function identityOf(userId: string, connection: string): object {
-  const [, provider = 'auth0', user_id] = /^(?:([^|]+)\|)?(.*)$/.exec(userId) ?? [];
-  const isSocial = provider !== 'auth0';
-  return { connection: isSocial ? provider : connection, provider, user_id, isSocial };
+  /** What this page and those before it leave behind. */
+  notes: Note[];
 }
 
 function valueAt(record: object, steps: string[]): unknown {
@@ -43,40 +34,60 @@ function csvCell(value: unknown): string {
 
 const csvLine = (values: unknown[]): string => `${values.map(csvCell).join(',')}\r\n`;
 
-/** Every user in the order of their ids. No transaction is held, so a user who changes meanwhile is as of either time. */
+function usersAfter(queries: Queries, after: string, count: number): Promise<StoredUser[]> {
+  return queries.$queryRaw`
+    SELECT u.*, ARRAY(
+      SELECT r.name FROM user_roles held JOIN roles r ON r.id = held.role_id WHERE held.user_id = u.user_id ORDER BY 1
+    ) AS roles
+    FROM users u WHERE u.user_id > ${after} ORDER BY u.user_id LIMIT ${count}`;
+}
+
+/** Every user in the order of their ids. Each page is a snapshot, but the whole is not. */
 export async function* exportUsers({ db, vault }: Storage, options: ExportOptions): AsyncGenerator<ExportPage> {
   const { format, limit = Number.POSITIVE_INFINITY, fields, include_hashes } = options;
   const chosen: NonNullable<typeof fields> = fields?.length ? fields : DEFAULT_FIELDS.map((name) => ({ name }));
-  const columns = [...chosen, ...(include_hashes ? [{ name: HASH_FIELD }] : [])].map(({ name, export_as }) => ({
+  const added: typeof chosen = include_hashes ? secretFields(format).map((name) => ({ name })) : [];
+  const columns = [...chosen, ...added].map(({ name, export_as }) => ({
     title: export_as ?? name,
     steps: stepsOf(name),
   }));
   const [connection] = (await databaseConnection(db)).realms;
 
-  function lineOf(user: StoredUser): string {
-    const hash = include_hashes ? portableHash(vault, user) : undefined;
-    const record = { ...user, identities: [identityOf(user.user_id, connection)], [HASH_FIELD]: hash };
+  function lineOf(user: StoredUser, enrolments: Enrolments | undefined, notes: string[]): string {
+    const secrets = enrolments && secretsOf(vault, user, enrolments, format, notes);
+    const record = { ...user, identities: [identityOf(user.user_id, connection)], ...secrets };
     const entries = columns.map(({ title, steps }) => [title, valueAt(record, steps)]);
     if (format === 'csv') return csvLine(entries.map(([, value]) => value));
     return `${JSON.stringify(Object.fromEntries(entries))}\n`;
   }
 
-  if (format === 'csv') yield { text: csvLine(columns.map(({ title }) => title)), users: 0 };
+  let notes: Note[] = [];
+  let line = format === 'csv' ? 1 : 0;
+  if (format === 'csv') yield { text: csvLine(columns.map(({ title }) => title)), users: 0, notes };
   for (let after = '', left = limit; left > 0; left -= PAGE_ROWS) {
-    const users: StoredUser[] = await db.$queryRaw`
-      SELECT u.*, ARRAY(
-        SELECT r.name FROM user_roles held JOIN roles r ON r.id = held.role_id WHERE held.user_id = u.user_id ORDER BY 1
-      ) AS roles
-      FROM users u WHERE u.user_id > ${after} ORDER BY u.user_id LIMIT ${Math.min(left, PAGE_ROWS)}`;
+    // In one snapshot, or a user who is deleted just then would be written with a password and without factors.
+    const { users, enrolments } = await db.$transaction(
+      async (tx) => {
+        const users = await usersAfter(tx, after, Math.min(left, PAGE_ROWS));
+        return { users, enrolments: include_hashes ? await enrolmentsOf(tx, vault, users) : undefined };
+      },
+      { isolationLevel: 'RepeatableRead' },
+    );
     const last = users.at(-1);
     if (!last) return;
-    yield { text: users.map(lineOf).join(''), users: users.length };
+    const rows = users.map((user) => {
+      const said: string[] = [];
+      return { text: lineOf(user, enrolments, said), line: ++line, notes: said };
+    });
+    notes = withNotes(notes, rows);
+    yield { text: rows.map(({ text }) => text).join(''), users: users.length, notes };
     after = last.user_id;
   }
 }
 
 /** Recorded before the first user is read, so that no export goes unlogged. */
 export function recordExport(change: Change, options: ExportOptions, destination: string): void {
-  const description = options.include_hashes ? 'Exported users with their password hashes' : 'Exported users';
+  const secrets = options.format === 'csv' ? 'password hashes' : 'password hashes and second factors';
+  const description = options.include_hashes ? `Exported users with their ${secrets}` : 'Exported users';
   change.recordAction(description, {}, { destination, ...options });
 }

@@ -85,6 +85,6 @@ export async function importUsers(
     report = { ...report, stopped: `${error.message} ${stateAfterFault(report, dryRun)}` };
   }
   const { inserted, updated } = report.summary;
-  if (!dryRun && inserted + updated >= LARGE_IMPORT) await db.$executeRaw`ANALYZE users, user_roles`;
+  if (!dryRun && inserted + updated >= LARGE_IMPORT) await db.$executeRaw`ANALYZE users, user_roles, factors`;
   return { ...report, errors: report.errors.toSorted((one, other) => one.line - other.line) };
 }

@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import { InvalidInput, validate } from '../../directory/faults.ts';
 import * as field from '../../directory/fields.ts';
-import { exactUserId, MAX_ROLES, profileSchema } from '../../directory/user-schema.ts';
+import { exactUserId, MAX_ROLES, PHONE_USER_PREFIX, profileSchema } from '../../directory/user-schema.ts';
 import { type ForeignHash, foreignHashSchema } from '../../signin/foreign/hash-schema.ts';
 import { checkFor } from '../../signin/foreign/verify.ts';
-import { type Draft, PLAIN_PASSWORDS } from './formats/draft.ts';
+import { type Draft, PASSKEYS, PLAIN_PASSWORDS } from './formats/draft.ts';
 import { readHashString } from './formats/hash-strings.ts';
+import { mfaFactorsSchema } from './formats/mfa-factors.ts';
 
 const ISO_DATE = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?$/;
 const DATE_FORM = 'must be a date such as 2024-01-31 or 2024-01-31T09:30:00Z';
@@ -34,13 +35,21 @@ const draftSchema = profileSchema
     password_hash: field.text(1024).trim(),
     password: z.string(),
     custom_password_hash: foreignHashSchema,
+    mfa_factors: mfaFactorsSchema,
+    factors_left_behind: z.array(
+      z.literal(
+        'passkey',
+        'the export left out a second factor. Export as JSON, or empty this field to import the user without it',
+      ),
+    ),
   })
   .partial();
 
 type Checked = z.output<typeof draftSchema>;
 
 /** What a file says of one user. A field that it is silent on is absent. */
-export interface IncomingUser extends Omit<Checked, 'enabled' | 'password' | 'password_hash' | 'custom_password_hash'> {
+export interface IncomingUser
+  extends Omit<Checked, 'enabled' | 'password' | 'password_hash' | 'custom_password_hash' | 'factors_left_behind'> {
   hash?: ForeignHash;
 }
 
@@ -87,10 +96,23 @@ export function checkDraft(draft: Draft): IncomingUser {
   dropBadPicture(draft);
   const given = Object.entries(draft.fields).filter(([, value]) => value !== undefined && value !== null);
   const checked = validate(draftSchema, Object.fromEntries(given));
-  const { enabled, password, password_hash: _text, custom_password_hash: _object, ...user } = checked;
+  const {
+    enabled,
+    password,
+    password_hash: _text,
+    custom_password_hash: _object,
+    factors_left_behind,
+    ...user
+  } = checked;
   const hash = hashOf(checked);
   if (password && !hash) draft.notes.push(PLAIN_PASSWORDS);
+  if (factors_left_behind?.length) draft.notes.push(PASSKEYS);
   return { ...user, hash, blocked: enabled === undefined ? user.blocked : user.blocked || !enabled };
+}
+
+/** The number of a user who signs in by SMS, and so needs no other name. */
+export function loginNumber({ user_id, phone_number }: IncomingUser): string | undefined {
+  return user_id?.startsWith(PHONE_USER_PREFIX) ? phone_number : undefined;
 }
 
 /** Signed in at Auth0 through another provider, as in `google-oauth2|123`. */

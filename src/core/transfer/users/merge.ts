@@ -3,9 +3,9 @@ import { randomId } from '../../../platform/random.ts';
 import type { Vault } from '../../../platform/vault.ts';
 import { validate } from '../../directory/faults.ts';
 import type { Metadata } from '../../directory/fields.ts';
-import { profileSchema } from '../../directory/user-schema.ts';
+import { isUnclaimed, profileSchema } from '../../directory/user-schema.ts';
 import { isForeign, openForeign, sealForeign } from '../../signin/foreign/stored-hash.ts';
-import { type IncomingUser, isSocial } from './incoming-user.ts';
+import { type IncomingUser, isSocial, loginNumber } from './incoming-user.ts';
 import type { StoredUser } from './stored-users.ts';
 
 export type Changes = Partial<StoredUser>;
@@ -18,8 +18,10 @@ const CONTACTS = [
 ] as const;
 
 export function newUser(vault: Vault, user: IncomingUser, notes: string[]): Changes & { user_id: string } {
-  const { hash, roles: _, user_id = `auth0|${randomId()}`, ...given } = user;
-  if (isSocial(user))
+  const { hash, roles: _roles, mfa_factors: _factors, user_id = `auth0|${randomId()}`, ...given } = user;
+  if (loginNumber(user)) {
+    if (!user.phone_verified) notes.push('The phone number is not verified, so the user cannot sign in by SMS');
+  } else if (isSocial(user))
     notes.push('Users of social and enterprise connections have no password, and cannot log in without one');
   else if (!hash) notes.push('No password came with the user, who cannot log in until one is imported or set');
   const now = new Date();
@@ -34,6 +36,7 @@ export function newUser(vault: Vault, user: IncomingUser, notes: string[]): Chan
     ...given,
     user_id,
     blocked: given.blocked ?? false,
+    unclaimed: false,
     sign_outs: 0,
     password_hash: hash && sealForeign(vault, user_id, hash),
   };
@@ -75,11 +78,30 @@ function historyChanges(stored: StoredUser, { created_at, last_login, last_ip, l
   };
 }
 
+/** Whoever made an unclaimed account may be a stranger, whose password goes and whose names give way to the file's. */
+function claimChanges(stored: StoredUser, user: IncomingUser, notes: string[]): Changes {
+  // A row with the sign-up's own id comes from an export of this tenant, and by itself does not speak for the owner.
+  const isFromOwner = !user.user_id || user.email_verified || user.hash || user.mfa_factors?.length;
+  if (!isUnclaimed(stored) || !isFromOwner) return {};
+  notes.push(
+    'The address had an unconfirmed sign-up here. Whoever made it is signed out, and that password is dropped',
+  );
+  return {
+    unclaimed: false,
+    password_hash: null,
+    ...(user.username && { username: null }),
+    ...(user.phone_number && { phone_number: null }),
+  };
+}
+
 /** What a row changes in a user who exists; empty if nothing. Throws if the merged metadata is too large. */
 export function changesTo(vault: Vault, stored: StoredUser, user: IncomingUser, notes: string[]): Changes {
+  const claim = claimChanges(stored, user, notes);
+  const claimed = { ...stored, ...claim };
   const wanted: Changes = {
-    ...contactChanges(stored, user, notes),
-    ...passwordChanges(vault, stored, user, notes),
+    ...claim,
+    ...contactChanges(claimed, user, notes),
+    ...passwordChanges(vault, claimed, user, notes),
     ...historyChanges(stored, user),
     blocked: stored.blocked || user.blocked,
   };

@@ -1,5 +1,7 @@
 export const MAX_ERRORS_KEPT = 1000;
 const MAX_NOTES = 100;
+/** Only these notes quote the file, so only they can be without number. */
+const NAMES_A_THING = /^The (field|role) "/;
 const OTHER_NOTES = 'Yet other fields or roles are not imported';
 
 /** `code` is the one that Auth0's import gives for the same fault. */
@@ -26,12 +28,18 @@ export interface RowResult {
   error?: RowError;
 }
 
+/** What was left behind, from how many rows, and the line of the first. */
+export interface Note {
+  message: string;
+  rows: number;
+  line: number;
+}
+
 /** Plain data of a bounded size, so that a job can store it and go on from it. */
 export interface ImportReport {
   format?: string;
   summary: Record<Outcome | 'total', number>;
-  /** What was not imported, from how many rows, and the line of the first. */
-  notes: { message: string; rows: number; line: number }[];
+  notes: Note[];
   errors: RowError[];
   /** Why the file was not read to its end. */
   stopped?: string;
@@ -44,16 +52,24 @@ export function emptyReport(): ImportReport {
 /** Leaves `before` as it is, since the results count only if their transaction commits. */
 export function withResults(before: ImportReport, results: RowResult[]): ImportReport {
   const report = { ...before, summary: { ...before.summary }, errors: [...before.errors] };
-  const notes = new Map(before.notes.map((note) => [note.message, { ...note }]));
-  for (const { line, format, outcome, error, notes: messages } of results) {
+  for (const { format, outcome, error } of results) {
     report.format ??= format;
     report.summary.total++;
     report.summary[outcome]++;
     if (error && report.errors.length < MAX_ERRORS_KEPT) report.errors.push(error);
+  }
+  return { ...report, notes: withNotes(before.notes, results) };
+}
+
+export function withNotes(before: Note[], rows: Pick<RowResult, 'line' | 'notes'>[]): Note[] {
+  const notes = new Map(before.map((note) => [note.message, note]));
+  for (const { line, notes: messages } of rows) {
     for (const given of new Set(messages)) {
-      const message = notes.has(given) || notes.size < MAX_NOTES ? given : OTHER_NOTES;
+      // A file with many unknown fields or roles must not crowd out the news that a user is less protected.
+      const isKept = notes.has(given) || notes.size < MAX_NOTES || !NAMES_A_THING.test(given);
+      const message = isKept ? given : OTHER_NOTES;
       notes.set(message, { message, line, ...notes.get(message), rows: (notes.get(message)?.rows ?? 0) + 1 });
     }
   }
-  return { ...report, notes: [...notes.values()] };
+  return [...notes.values()];
 }

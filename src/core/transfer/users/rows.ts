@@ -6,7 +6,7 @@ import { readBulkImport, readHashExport, readUserExport } from './formats/auth0.
 import { isAuth0Row, readCsvRow } from './formats/csv.ts';
 import { type Draft, isObject, type JsonObject } from './formats/draft.ts';
 import { isKeycloakUser, readKeycloakUser } from './formats/keycloak.ts';
-import { checkDraft, type IncomingUser, isSocial } from './incoming-user.ts';
+import { checkDraft, type IncomingUser, isSocial, loginNumber } from './incoming-user.ts';
 import { type Layout, recognise } from './reading/recognise.ts';
 import { type Entry, FileFault, MAX_FIELDS, type Source } from './reading/source.ts';
 import type { RowFault, RowResult } from './report.ts';
@@ -108,9 +108,13 @@ async function* socialUsersLast(source: Source): AsyncGenerator<Row> {
 }
 
 function refuseRepeat(seen: SeenNames, row: UserRow): Row {
-  for (const path of ['user_id', 'email', 'username'] as const) {
-    const first = row.user[path] && seen.claim(`${path} ${row.user[path]}`, row.line);
-    if (first) return failed(row, { code: 'DUPLICATED_USER', path, message: `is the same as on line ${first}` });
+  const { user, line } = row;
+  for (const path of ['user_id', 'email', 'username', 'phone_number'] as const) {
+    const name = path === 'phone_number' && !user.phone_verified ? undefined : user[path];
+    const first = name && seen.claim(`${path} ${name}`, line);
+    // Users may share a number, but one who has no other way in could then never sign in.
+    if (first && (path !== 'phone_number' || loginNumber(user)))
+      return failed(row, { code: 'DUPLICATED_USER', path, message: `is the same as on line ${first}` });
   }
   return row;
 }

@@ -1,7 +1,7 @@
 import type { Queries } from '../../../platform/database/connect.ts';
 import { Prisma, type User } from '../../../platform/database/generated/client.ts';
 import { signOutEverywhere } from '../../sessions/sign-out.ts';
-import type { IncomingUser } from './incoming-user.ts';
+import { type IncomingUser, loginNumber } from './incoming-user.ts';
 
 const COLUMNS = [
   'user_id',
@@ -16,6 +16,7 @@ const COLUMNS = [
   'phone_number',
   'phone_verified',
   'blocked',
+  'unclaimed',
   'password_hash',
   'sign_outs',
   'user_metadata',
@@ -39,10 +40,11 @@ const asTable = (users: object[]): Prisma.Sql =>
 /** Whoever has one of these users' names. Locked, so that a first login cannot come between the reading and the writing. */
 export function lockNamesakes(tx: Queries, users: IncomingUser[]): Promise<StoredUser[]> {
   const all = (name: 'user_id' | 'email' | 'username'): string[] => users.flatMap((user) => user[name] ?? []);
+  const numbers = users.flatMap((user) => loginNumber(user) ?? []);
   return tx.$queryRaw`
     SELECT ${listOf(COLUMNS)} FROM users
     WHERE user_id = ANY (${all('user_id')}::text[]) OR email = ANY (${all('email')}::text[])
-      OR username = ANY (${all('username')}::text[])
+      OR username = ANY (${all('username')}::text[]) OR (phone_number = ANY (${numbers}::text[]) AND phone_verified)
     FOR NO KEY UPDATE`;
 }
 
@@ -62,8 +64,9 @@ export async function updateUsers(tx: Queries, users: StoredUser[]): Promise<voi
 /** For users whose `sign_outs` has been raised already. Most have never been here, and have nothing to end. */
 export async function endLogins(tx: Queries, ids: string[]): Promise<void> {
   if (ids.length === 0) return;
+  await tx.grant.updateMany({ where: { user_id: { in: ids }, revoked_at: null }, data: { revoked_at: new Date() } });
+  // A browser's session is ended singly, since its apps may have to be told.
   const signedIn = await tx.$queryRaw<{ user_id: string }[]>`
-    SELECT user_id FROM sessions WHERE user_id = ANY (${ids}::text[]) AND ended_at IS NULL
-    UNION SELECT user_id FROM grants WHERE user_id = ANY (${ids}::text[]) AND revoked_at IS NULL`;
+    SELECT DISTINCT user_id FROM sessions WHERE user_id = ANY (${ids}::text[]) AND ended_at IS NULL`;
   for (const { user_id } of signedIn) await signOutEverywhere(tx, user_id);
 }

@@ -29,7 +29,7 @@ const job = z.strictObject({
   notes: z
     .array(z.strictObject({ message: z.string(), rows: count, line: count }))
     .optional()
-    .describe('What the file held that was not imported'),
+    .describe('What an import or an export left behind'),
   ...exportSchema.partial().shape,
   location: z.string().optional().describe('Where the gzipped export can be fetched, without a token, for a minute'),
 });
@@ -56,7 +56,7 @@ function present({
     status_details: status_details ?? undefined,
     created_at: created_at.toISOString(),
     percentage_done,
-    summary: report?.summary,
+    summary: request.type === 'users_import' ? report?.summary : undefined,
     notes: report?.notes,
   };
 }

@@ -1,4 +1,5 @@
 import { InvalidInput } from '../../../directory/faults.ts';
+import { PHONE_USER_PREFIX } from '../../../directory/user-schema.ts';
 import { type Draft, isObject, type JsonObject } from './draft.ts';
 import { readNamedFields } from './named-fields.ts';
 
@@ -15,7 +16,10 @@ export function readUserExport(record: JsonObject): Draft {
 
 export function readBulkImport(record: JsonObject): Draft {
   const draft = readUserExport(record);
-  if (typeof draft.fields.user_id === 'string') draft.fields.user_id = prefixed(draft.fields.user_id);
+  const { user_id, email } = draft.fields;
+  // Auth0's bulk import takes no row without an address, so such a one never got the prefix there.
+  if (typeof user_id === 'string' && (email || !user_id.startsWith(PHONE_USER_PREFIX)))
+    draft.fields.user_id = prefixed(user_id);
   return draft;
 }
 

@@ -7,7 +7,7 @@ import { isGuarded, withoutInnerGuards } from './spreadsheet.ts';
 
 type Cells = Record<string, string>;
 
-const JSON_FIELDS = ['user_metadata', 'app_metadata', 'custom_password_hash'];
+const JSON_FIELDS = ['user_metadata', 'app_metadata', 'custom_password_hash', 'mfa_factors', 'factors_left_behind'];
 const FLAGS = ['email_verified', 'phone_verified', 'blocked', 'enabled'];
 /** How databases write a missing value. */
 const NULLS = ['NULL', '\\N'];

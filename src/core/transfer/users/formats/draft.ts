@@ -20,6 +20,7 @@ export function isBlank(value: unknown): boolean {
   return value === undefined || value === null || value === '';
 }
 
-export const SECOND_FACTORS = 'Second factors are not imported';
+export const PASSKEYS =
+  'Passkeys and security keys (WebAuthn) are tied to the old host, and are not imported. A user with no other second factor arrives without one';
 export const PLAIN_PASSWORDS = 'Passwords in plain text, or hashed in an unknown way, are not imported';
 export const LINKED_IDENTITIES = 'Linked social and enterprise identities are not imported';

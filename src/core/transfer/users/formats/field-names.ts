@@ -24,11 +24,13 @@ const OTHER_NAMES = {
   password_hash: ['hashedpassword', 'passworddigest', 'encryptedpassword'],
   custom_password_hash: [],
   password: [],
+  mfa_factors: [],
+  factors_left_behind: [],
 } satisfies Record<string, string[]>;
 
 export type FieldName = keyof typeof OTHER_NAMES;
 
-const plain = (name: string): string => name.toLowerCase().replace(/[^\p{L}\d]/gu, '');
+export const plain = (name: string): string => name.toLowerCase().replace(/[^\p{L}\d]/gu, '');
 
 const BY_PLAIN_NAME: ReadonlyMap<string, FieldName> = new Map(
   Object.entries(OTHER_NAMES).flatMap(([field, others]) =>

@@ -3,6 +3,7 @@ import { InvalidInput, validate } from '../../../directory/faults.ts';
 import type { ForeignHash } from '../../../signin/foreign/hash-schema.ts';
 import type { JsonObject } from './draft.ts';
 import { argon2Hash, pbkdf2Hash } from './hash-strings.ts';
+import { unpackCredential } from './keycloak-credential.ts';
 
 const PATH = ['credentials'];
 
@@ -19,21 +20,10 @@ const credentialSchema = z.object({
   }),
 });
 
-/** Keycloak writes these two as JSON inside a string. */
-function inner(credential: JsonObject, name: 'secretData' | 'credentialData'): object {
-  try {
-    return JSON.parse(credential[name] as string);
-  } catch {
-    throw new InvalidInput([...PATH, name], 'must be a string that holds JSON');
-  }
-}
-
 /** Undefined if the credential holds no hash. */
 export function readKeycloakPassword(credential: JsonObject): ForeignHash | undefined {
   if (!credential.secretData && !credential.hashedSaltedValue) return undefined;
-  const credentials = credential.secretData
-    ? { ...inner(credential, 'secretData'), ...inner(credential, 'credentialData') }
-    : { ...credential, value: credential.hashedSaltedValue };
+  const credentials = unpackCredential(credential, PATH);
   const read = validate(credentialSchema, { credentials }).credentials;
   const { algorithm, hashIterations, value } = read;
   const salt = read.salt ?? '';

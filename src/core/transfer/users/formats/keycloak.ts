@@ -1,13 +1,6 @@
 import { InvalidInput } from '../../../directory/faults.ts';
-import {
-  type Draft,
-  isBlank,
-  isObject,
-  type JsonObject,
-  LINKED_IDENTITIES,
-  PLAIN_PASSWORDS,
-  SECOND_FACTORS,
-} from './draft.ts';
+import { type Draft, isBlank, isObject, type JsonObject, LINKED_IDENTITIES, PLAIN_PASSWORDS } from './draft.ts';
+import { readKeycloakFactors } from './keycloak-factors.ts';
 import { readKeycloakPassword } from './keycloak-password.ts';
 
 const RENAMED = {
@@ -41,6 +34,9 @@ export function readKeycloakUser({ credentials, realmRoles, ...record }: JsonObj
   if (record.serviceAccountClientId)
     return { fields: {}, notes: ['Service accounts are skipped: give their clients a client grant'], isSkipped: true };
 
+  if (!isBlank(record.mfa_factors))
+    throw new InvalidInput(['mfa_factors'], "is not read in a user of Keycloak's; give an otp credential");
+
   const { fields, notes }: Draft = { fields: {}, notes: [] };
   for (const [name, value] of Object.entries(record)) {
     if (isBlank(value) || BOOKKEEPING.includes(name)) continue;
@@ -60,6 +56,9 @@ export function readKeycloakUser({ credentials, realmRoles, ...record }: JsonObj
   const password = held.find(({ type }) => type === 'password');
   fields.custom_password_hash = password && readKeycloakPassword(password);
   if (password && !fields.custom_password_hash) notes.push(PLAIN_PASSWORDS);
-  if (held.some(({ type }) => type !== 'password' && type !== 'password-history')) notes.push(SECOND_FACTORS);
+  const factors = readKeycloakFactors(held, notes);
+  if (factors.length > 0) fields.mfa_factors = factors;
+  else if (record.totp === true)
+    throw new InvalidInput(['totp'], 'says that the user has a second factor, but the row has no OTP credential');
   return { fields, notes };
 }
