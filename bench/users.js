@@ -1,5 +1,6 @@
 // Imports 100,000 users in each format through the command line, each time into an empty embedded database. Then
-// fills the last database to a million, and times the Management API over HTTP. Linux only: it reads /proc.
+// fills the last database to a million, and times the Management API and the console over HTTP.
+// Linux only: it reads /proc.
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -8,12 +9,14 @@ import { cpus, loadavg, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
+import { CookieJar } from 'tough-cookie';
 import { freePort } from '../dist/platform/ports.js';
 import { FORMATS, userNumbered, writeUsers } from './user-files.js';
 
 const IMPORTED = 100_000;
 const STORED = Number(process.argv[2] ?? 1_000_000);
 const REQUESTS = 200;
+const PAGES = 40;
 
 const launcher = join(import.meta.dirname, '..', 'bin', 'keystead.js');
 const folder = mkdtempSync(join(tmpdir(), 'keystead-bench-'));
@@ -21,11 +24,12 @@ const file = join(folder, 'users');
 const PORT = await freePort();
 const url = `http://localhost:${PORT}`;
 const machine = { client_id: 'bench', client_secret: crypto.randomUUID() };
+const admin = { username: 'admin@keystead.localhost', password: crypto.randomUUID() };
 const audience = `${url}/api/v2/`;
 const round = (number) => Number(number.toFixed(1));
 
 function keystead(...args) {
-  const env = { PATH: process.env.PATH, PORT, CONFIG_FILE: 'tenant.json' };
+  const env = { PATH: process.env.PATH, PORT, CONFIG_FILE: 'tenant.json', ADMIN_PASSWORD: admin.password };
   return spawn(process.execPath, [launcher, ...args], { cwd: folder, env, stdio: ['ignore', 'pipe', 'inherit'] });
 }
 
@@ -92,16 +96,49 @@ async function timeRequests() {
     },
   };
 
+  return timeEach(requests, REQUESTS);
+}
+
+async function timeConsole() {
+  const jar = new CookieJar();
+  async function open(address, fields) {
+    const target = new URL(address, url).href;
+    const post = fields && { method: 'POST', body: new URLSearchParams(fields) };
+    const headers = { cookie: await jar.getCookieString(target) };
+    const response = await fetch(target, { headers, redirect: 'manual', ...post });
+    for (const cookie of response.headers.getSetCookie()) await jar.setCookie(cookie, target);
+    const html = await response.text();
+    return response.headers.has('location') ? open(response.headers.get('location')) : html;
+  }
+  const login = await open('/console');
+  const action = /<form[^>]* action="([^"]+)"/.exec(login)[1].replaceAll('&amp;', '&');
+  await open(action, { ...admin, csrf: /name="csrf" value="([^"]+)"/.exec(login)[1] });
+
+  const shows = async (path, expected) => (await open(`/console${path}`)).includes(expected);
+  return timeEach(
+    {
+      home: () => shows('', 'Activity'),
+      users: (_user, turn) => shows(`/users?page=${turn + 1}`, 'rel="next"'),
+      'search by address': ({ email }) => shows(`/users?q=${email}`, `>${email}`),
+      "a user's page": ({ id, email }) => shows(`/users/auth0%7C${id}`, email),
+      logs: () => shows('/logs', 'rel="next"'),
+      'search for a name that nobody has': () => shows('/users?q=nobody+at+all', 'No user matches'),
+    },
+    PAGES,
+  );
+}
+
+async function timeEach(requests, turns) {
   const rows = {};
   for (const [name, request] of Object.entries(requests)) {
     const times = [];
-    for (let turn = 0; turn < REQUESTS; turn++) {
+    for (let turn = 0; turn < turns; turn++) {
       const user = userNumbered(Math.floor(Math.random() * STORED));
       const began = performance.now();
       assert.ok(await request(user, turn), `The answer to "${name}" is wrong`);
       times.push(performance.now() - began);
     }
-    const at = (share) => round(times.toSorted((one, other) => one - other)[Math.ceil(share * REQUESTS) - 1]);
+    const at = (share) => round(times.toSorted((one, other) => one - other)[Math.ceil(share * turns) - 1]);
     rows[name] = { 'median ms': at(0.5), '95th percentile': at(0.95), slowest: at(1), load: round(loadavg()[0]) };
   }
   return rows;
@@ -127,6 +164,7 @@ try {
         STORED,
       );
       console.table(await timeRequests());
+      console.table(await timeConsole());
       commands['export of all, with hashes'] = (
         await timeCommand('users', 'export', '--include-hashes', '-o', file)
       ).figures;

@@ -3,6 +3,7 @@ import { extname, join } from 'node:path';
 import { parseDocument } from 'yaml';
 import { z } from 'zod';
 import { errorCode, errorMessage, OperatorError } from './errors.ts';
+import { packagePath } from './package-root.ts';
 import { Phrases } from './phrases.ts';
 import { readTextFile } from './text-file.ts';
 
@@ -44,6 +45,7 @@ export async function readOverrides(folder: string | undefined): Promise<Overrid
   const [templates, assets] = [new Map<string, string>(), new Map<string, Buffer>()];
   if (!folder) return { templates, assets, phrases: new Phrases() };
   const names = await namesIn(folder);
+  await refuseStrays(folder, names);
   for (const name of names.filter((file) => file.endsWith('.eta')))
     templates.set(name.slice(0, -'.eta'.length), await readTextFile(join(folder, name), MAX_FILE_BYTES));
   for (const name of names.includes('assets') ? await namesIn(join(folder, 'assets')) : [])
@@ -53,6 +55,16 @@ export async function readOverrides(folder: string | undefined): Promise<Overrid
     assets,
     phrases: names.includes(WORDING_FILE) ? await readWording(join(folder, WORDING_FILE)) : new Phrases(),
   };
+}
+
+/** A misspelt name would otherwise change nothing, and say nothing. */
+async function refuseStrays(folder: string, names: string[]): Promise<void> {
+  const known = [WORDING_FILE, ...(await readdir(packagePath('views'))).filter((name) => name.endsWith('.eta'))];
+  const stray = names.find((name) => /^[^_].*\.(eta|ya?ml|css)$/i.test(name) && !known.includes(name));
+  if (stray)
+    throw new OperatorError(
+      `${join(folder, stray)} replaces nothing. Name it one of ${known.join(', ')}; start a partial of your own with _, and put styles in assets/custom.css.`,
+    );
 }
 
 /** Without hidden files, which editors and volume mounts leave about. */

@@ -50,10 +50,16 @@ phrases:
   Reset your password: Neues Passwort
   "The link works once, within {time}. If you did not ask for this, you can ignore it.": "Gilt {time} lang."
 `;
-  const consent = `<% layout('./layout', { title: 'Ours' }) %><h1>Our own <%= it.app %></h1>`;
+  const consent = `<% layout('./layout', { title: 'Ours' }) %><%~ include('./_title') %>`;
   await using keystead = await startKeystead(
     tenant(),
-    viewsDir({ 'wording.yaml': wording, 'consent.eta': consent, 'assets/custom.css': 'body{}', '.DS_Store': '' }),
+    viewsDir({
+      'wording.yaml': wording,
+      'consent.eta': consent,
+      '_title.eta': '<h1>Our own <%= it.app %></h1>',
+      'assets/custom.css': 'body{}',
+      '.DS_Store': '',
+    }),
   );
   const agent = keystead.agent();
   const page = await agent.authorize({ clientId: 'partner' });
@@ -73,6 +79,8 @@ test.each([
   [{ 'wording.yaml': 'Sign in: Anmelden' }, 'Sign in'],
   [{ 'wording.yaml': 'phrases: { "Hi {a}": "Hallo {b}" }' }, 'has {b}'],
   [{ 'wording.yaml': 'phrases: { Show: 5 }' }, 'must be text'],
+  [{ 'logon.eta': '' }, 'logon.eta replaces nothing'],
+  [{ 'wording.yml': '' }, 'wording.yml replaces nothing'],
   [{ 'assets/run.php': '' }, 'cannot be served'],
   [{ 'assets/big.png': Buffer.alloc(1024 * 1024 + 1) }, 'at most'],
 ])('a fault in the folder stops the start, and is named: %#', async (files, cause) => {

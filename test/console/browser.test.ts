@@ -243,7 +243,7 @@ describeInChromium('the console in Chromium', () => {
     });
     await manager.ok('PATCH', '/tenants/settings', { friendly_name: markup('tenant') });
     await keystead.get(
-      `/authorize?${new URLSearchParams({ client_id: 'web', response_type: 'code', redirect_uri: markup('refused') })}`,
+      `/authorize?${new URLSearchParams({ client_id: 'web', response_type: 'code', redirect_uri: `https://example.com/${markup('refused')}` })}`,
       { 'user-agent': markup('agent') },
     );
     await keystead.services.events.write();

@@ -1,6 +1,7 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { CONSOLE_PAGES } from '../../src/http/console/sections.ts';
+import { advance } from '../support/clock.ts';
 import { addAdministrator, allScopes, ConsoleAgent, everyPage, formOf, signInToConsole } from '../support/console.ts';
 import { giveFactors, mfaTenant, totp, withSettings } from '../support/factors.ts';
 import { useKeystead } from '../support/keystead.ts';
@@ -145,6 +146,25 @@ test('a help desk cannot make itself an administrator, or take one over', async 
   expect(await helpdesk.do(userPath(admin.user), 'save', { password: 'another password' })).toMatchObject(refused);
   expect(await helpdesk.do(userPath(admin.user), 'link')).toMatchObject(refused);
   expect((await helpdesk.open('')).links.join()).not.toMatch(/applications|logs|settings/);
+  expect((await logged(keystead, manager, `type:fapi AND actor:"${helpdesk.user.user_id}"`)).length).toBeGreaterThan(1);
+});
+
+test('an old session cannot change how its own administrator signs in', async () => {
+  const agent = await addAdministrator(keystead);
+  const { secret } = await giveFactors(keystead, agent.user, 'otp');
+  await agent.submit(await agent.open(''), { code: totp(secret) });
+  const path = userPath(agent.user);
+  expect((await agent.do(path, 'link')).status).toBe(200);
+  advance(6 * 60);
+  const answers = [
+    await agent.do(path, 'save', { password: 'another password' }),
+    await agent.do(path, 'save', { email: 'mine@example.com' }),
+    await agent.do(path, 'link'),
+    await agent.confirm(`${path}/factors`, 'remove'),
+    await agent.confirm(`${path}/factors`, 'reset'),
+    await agent.do(path, 'save', { name: 'Still me' }),
+  ];
+  expect(answers.map(({ status }) => status)).toEqual([403, 403, 403, 403, 403, 200]);
 });
 
 describe('the sign-in', () => {

@@ -64,6 +64,62 @@ describe('a form', () => {
     });
   });
 
+  test('merges a list, a grant and metadata with what others have changed since it was opened', async () => {
+    const [lost, theirs, mine] = ['lost', 'theirs', 'mine'].map((name) => `https://${name}.example.com/`);
+    const { client_id } = await newClient({ callbacks: [CALLBACK, lost], grant_types: ['client_credentials'] });
+    const page = await admin.open(`/applications/${client_id}`);
+    await manager.ok('PATCH', `/clients/${client_id}`, { callbacks: [CALLBACK, theirs] });
+    await admin.send(page, 'save', { callbacks: `${lost}\r\n${mine}` });
+    expect((await manager.get(`/clients/${client_id}`)).callbacks).toEqual([mine, theirs]);
+
+    const { id } = await manager.ok('POST', '/client-grants', {
+      client_id,
+      audience: MESSAGES,
+      scope: ['admin:access'],
+    });
+    const grant = await admin.open(`/grant?client=${client_id}&api=${MESSAGES}`);
+    await manager.ok('PATCH', `/client-grants/${id}`, { scope: ['write:messages'] });
+    const scopeAfter = async (typed) =>
+      admin
+        .send(grant, 'update', typed)
+        .then(async () => (await manager.get(`/client-grants?client_id=${client_id}`))[0].scope.sort());
+    expect(await scopeAfter({})).toEqual(['write:messages']);
+    expect(await scopeAfter({ 'scope:read:messages': 'on' })).toEqual(['read:messages', 'write:messages']);
+
+    const path = userPath(await keystead.addUser({ app_metadata: { plan: 'gold', seats: 1, old: true } }));
+    const profile = await admin.open(path);
+    await manager.ok('PATCH', path, { app_metadata: { plan: 'cancelled', customer: 7 } });
+    await admin.send(profile, 'save', { app_metadata: '{"plan":"gold","seats":1,"old":true}' });
+    await admin.send(profile, 'save', { app_metadata: '{"plan":"gold","seats":2}' });
+    expect((await manager.get(path)).app_metadata).toEqual({ plan: 'cancelled', customer: 7, seats: 2 });
+  });
+
+  test('says that a password must be typed again after a fault in another field', async () => {
+    const page = await admin.do(userPath(await keystead.addUser()), 'save', { password: PASSWORD, phone_number: 'x' });
+    expect([errorAt(page, 'password'), page.html.includes(PASSWORD)]).toEqual(['Type it again.', false]);
+  });
+
+  test('asks before it shortens the log, drops a shared secret or switches RBAC off', async () => {
+    await withSettings(keystead, {});
+    expect((await admin.do('/settings', 'save', { log_retention_days: '7' })).text).toContain('Shorten the log?');
+    expect((await manager.get('/tenants/settings')).log_retention_days).toBe(30);
+    await admin.confirm('/settings', 'save', { log_retention_days: '7' });
+    expect((await manager.get('/tenants/settings')).log_retention_days).toBe(7);
+
+    const { id } = await manager.ok('POST', '/resource-servers', {
+      identifier: 'shared',
+      signing_alg: 'HS256',
+      enforce_policies: true,
+    });
+    const question = await admin.do(`/apis/${id}`, 'save', { signing_alg: 'RS256', enforce_policies: undefined });
+    expect(question.text).toMatch(/With RBAC off.*shared secret will be deleted/);
+    await admin.send(question, 'save');
+    expect(await manager.get(`/resource-servers/${id}`)).toMatchObject({
+      signing_alg: 'RS256',
+      enforce_policies: false,
+    });
+  });
+
   test('that is saved untouched changes nothing, on any page', async () => {
     const changes = async () => (await logged(keystead, manager, 'type:sapi'))[0].log_id;
     const before = await changes();
@@ -126,29 +182,40 @@ describe('applications', () => {
     expect((await admin.confirm(path, 'allow')).text).not.toContain('Refused addresses');
     expect([(await login()).status, (await fromScript()).body.error]).toEqual([200, 'invalid_grant']);
     await keystead.agent().authorize({ clientId, redirect_uri: 'javascript:alert(1)' });
-    expect((await admin.confirm(path, 'allow')).text).toContain('Must not be a javascript: URL');
+    expect((await admin.open(path)).text).not.toContain('Refused addresses');
+  });
+
+  test("a refresh token's lifetime that was lifted can be put back", async () => {
+    const { client_id } = await newClient({ refresh_token: { infinite_token_lifetime: true } });
+    await admin.do(`/applications/${client_id}`, 'save', { 'refresh_token.infinite_token_lifetime': undefined });
+    expect((await manager.get(`/clients/${client_id}`)).refresh_token.infinite_token_lifetime).toBe(false);
   });
 });
 
 describe('APIs', () => {
-  test("the Test tab's curl line works in a shell, whatever the identifier holds", async () => {
-    const identifier = `it's "$(echo odd)" & more`;
-    const made = await admin.do('/new/api', 'create', { name: 'Odd', identifier });
-    await admin.send(made, 'add', { value: 'read:odd' });
-    const path = new URL(made.url).pathname.replace(/^\/console|\/permissions$/g, '');
-    await admin.do(`${path}/permissions`, 'add', { value: 'pay:odd', require_mfa: 'on' });
-    await admin.do(`${path}/test`, 'test');
-    const { text } = await admin.do(`${path}/test`, 'test');
-    expect(text).toContain('"scope": "read:odd"');
-    const command = /curl .*?(?= Copy)/.exec(text)[0].replaceAll(' \\ ', ' ');
-    const { stdout } = await promisify(execFile)('sh', ['-c', command], { env: { PATH: process.env.PATH } });
-    expect((await keystead.verify(JSON.parse(stdout).access_token, identifier)).payload.permissions).toEqual([
-      'read:odd',
-    ]);
-    expect(errorAt(await admin.do('/new/api', 'create', { name: 'Again', identifier }), 'identifier')).toBe(
-      'Another API has this identifier.',
-    );
-  });
+  test.each([`it's "$(echo odd)" & more`, 'clear\u0015line'])(
+    "the Test tab's curl line works in a shell, for the identifier %j",
+    async (identifier) => {
+      const made = await admin.do('/new/api', 'create', { name: 'Odd', identifier });
+      await admin.send(made, 'add', { value: 'read:odd' });
+      const path = new URL(made.url).pathname.replace(/^\/console|\/permissions$/g, '');
+      await admin.do(`${path}/permissions`, 'add', { value: 'pay:odd', require_mfa: 'on' });
+      await admin.do(`${path}/test`, 'test');
+      const { text } = await admin.do(`${path}/test`, 'test');
+      expect(text).toContain('"scope": "read:odd"');
+      const command = /curl .*?(?= Copy)/.exec(text)[0].replaceAll(' \\ ', ' ');
+      const { stdout } = await promisify(execFile)('sh', ['-c', command], { env: { PATH: process.env.PATH } });
+      expect((await keystead.verify(JSON.parse(stdout).access_token, identifier)).payload.permissions).toEqual([
+        'read:odd',
+      ]);
+      expect(errorAt(await admin.do('/new/api', 'create', { name: 'Again', identifier }), 'identifier')).toBe(
+        'Another API has this identifier.',
+      );
+      expect(command).not.toMatch(/\p{Cc}/u);
+      await admin.confirm(path, 'delete');
+      expect((await admin.open('/applications')).text).not.toContain('Odd (test)');
+    },
+  );
 
   test('an existing machine is tried with its own secret', async () => {
     const path = `/apis/${(await keystead.services.catalog.api(MESSAGES)).id}/test`;
@@ -274,6 +341,11 @@ test('the grid changes only the boxes that were changed', async () => {
   ]);
 });
 
+test('a new role has a column in the grid, however many come before it', async () => {
+  for (let index = 0; index < 12; index++) await manager.ok('POST', '/roles', { name: `Team ${index}` });
+  expect((await admin.do('/new/role', 'create', { name: 'Zookeeper' })).html).toContain('aria-label="Zookeeper has');
+});
+
 test('Explain gives the reasons for a request and for a token', async () => {
   const ask = (fields) =>
     admin.open(`/explain?${new URLSearchParams({ client: 'web', user: EDITOR, audience: MESSAGES, ...fields })}`);
@@ -322,6 +394,15 @@ describe('settings', () => {
       mfa_policy: 'never',
       mfa_factors: ['otp', 'passkey', 'phone', 'recovery-code'],
     });
+  });
+
+  test('do not demand a second factor that nobody could enrol', async () => {
+    const none = Object.fromEntries(
+      ['otp', 'passkey', 'phone', 'email'].map((type) => [`mfa_factors:${type}`, undefined]),
+    );
+    const refused = await admin.do('/settings/mfa', 'save', { mfa_policy: 'always', ...none });
+    expect(errorAt(refused, 'mfa_factors')).toContain('nobody without one could sign in');
+    expect((await manager.get('/tenants/settings')).mfa_policy).toBe('when_enrolled');
   });
 
   test('send a test mail and a test text, and say why one fails', async () => {

@@ -1,5 +1,6 @@
 import type { Queries } from '../../platform/database/connect.ts';
 import type { Client } from '../directory/client-schema.ts';
+import { browserUrl } from '../directory/fields.ts';
 import { EVENT_TYPES } from './event-types.ts';
 
 const EVENTS_READ = 20_000;
@@ -13,7 +14,7 @@ export interface RefusedUrl {
   url: string;
 }
 
-/** From the client's latest events, those that are still not registered. Anybody can cause one. */
+/** From the client's latest events, those that could be registered and are not. Anybody can cause one. */
 export async function findRefusedUrls(
   queries: Queries,
   client: Client,
@@ -25,5 +26,5 @@ export async function findRefusedUrls(
     WHERE type <> ${EVENT_TYPES.change.code} AND details -> 'refused' IS NOT NULL
     GROUP BY 1, 2 ORDER BY last DESC`;
   const known = { callbacks: new Set(client.callbacks), web_origins: new Set(client.web_origins) };
-  return rows.filter(({ list, url }) => !known[list].has(url)).slice(0, MAX_SHOWN);
+  return rows.filter(({ list, url }) => !known[list].has(url) && browserUrl.safeParse(url).success).slice(0, MAX_SHOWN);
 }

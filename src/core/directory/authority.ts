@@ -17,10 +17,7 @@ async function requireHeld({ tx, actor }: Change, which: Prisma.PermissionWhereI
   if (lacking.length === 0) return;
   const named = lacking.slice(0, 5).map(({ value }) => value);
   const more = lacking.length > named.length ? ` and ${lacking.length - named.length} more` : '';
-  throw new Forbidden(
-    [],
-    `${doing} needs the Management API scopes involved. The token lacks ${named.join(', ')}${more}.`,
-  );
+  throw new Forbidden([], `${doing} needs the Management API scopes involved. You lack ${named.join(', ')}${more}.`);
 }
 
 export function mayMovePermissions(change: Change, ids: number[]): Promise<void> {

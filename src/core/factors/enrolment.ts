@@ -2,7 +2,7 @@
 import { MINUTE } from '../../platform/time.ts';
 import { changeOwnAccount, requireFresh } from '../accounts/own-account.ts';
 import { canDeliver } from '../directory/features.ts';
-import { FACTOR_TYPES } from '../directory/tenant-settings.ts';
+import { FACTOR_TYPES, type TenantSettings } from '../directory/tenant-settings.ts';
 import { isUnclaimed, loginName } from '../directory/user-schema.ts';
 import { readEmail, readPhoneNumber } from '../messages/addresses.ts';
 import { notify } from '../messages/notices.ts';
@@ -46,12 +46,17 @@ interface Proved {
   recoveryCodes?: string[];
 }
 
-export async function offeredTypes({ catalog, reach, issuer }: Services, login: Login): Promise<FactorType[]> {
-  const { mfa_factors, phone_message_types } = await catalog.tenantSettings();
+export function enrollableTypes(
+  { reach, issuer }: Services,
+  { mfa_factors, phone_message_types }: TenantSettings,
+): FactorType[] {
   const works = { otp: true, email: true, passkey: supportsPasskeys(issuer), phone: phone_message_types.length > 0 };
-  return FACTOR_TYPES.filter(
-    (type) => mfa_factors.includes(type) && works[type] && canDeliver(reach, type) && !repeatsFirstFactor(login, type),
-  );
+  return FACTOR_TYPES.filter((type) => mfa_factors.includes(type) && works[type] && canDeliver(reach, type));
+}
+
+export async function offeredTypes(services: Services, login: Login): Promise<FactorType[]> {
+  const types = enrollableTypes(services, await services.catalog.tenantSettings());
+  return types.filter((type) => !repeatsFirstFactor(login, type));
 }
 
 export async function offersRecoveryCodes({ catalog }: Services): Promise<boolean> {

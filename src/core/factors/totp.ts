@@ -5,12 +5,11 @@ import type { TotpSeed } from './factor-store.ts';
 /** What every authenticator app can do. */
 export const TOTP_DEFAULTS = { algorithm: 'SHA1', digits: 6, period: 30 } as const;
 
-/** A seed that was made elsewhere, in its one spelling. */
+/** A seed that was made elsewhere, in its one spelling. The one in Auth0's own example has 15 characters. */
 export const base32Secret = z
-  .string()
-  .max(400)
+  .string('must be a string')
   .overwrite((typed) => typed.replace(/[\s=]/g, '').toUpperCase())
-  .regex(/^[A-Z2-7]{16,256}$/, 'must be 16 to 256 characters of base32');
+  .regex(/^[A-Z2-7]{15,256}$/, 'must be 15 to 256 characters of base32');
 
 export function newSeed(): TotpSeed {
   return { ...TOTP_DEFAULTS, secret: new Secret({ size: 20 }).base32 };

@@ -7,7 +7,7 @@ import type { Fields } from '../input.ts';
 import { badRequest } from '../refusal.ts';
 import { checkCsrf } from '../screens.ts';
 import type { Block } from './blocks.ts';
-import { requireScopes } from './guard.ts';
+import { recordRefusal, requireScopes } from './guard.ts';
 import { hereWith } from './lists.ts';
 import type { Action, ConsolePage, Flash, Visit } from './page.ts';
 import { sendView } from './render.ts';
@@ -35,12 +35,13 @@ export async function runAction(visit: Visit, page: ConsolePage, notes: string[]
     if (question) return askFirst(visit, page, question);
     const outcome = await action.run(visit);
     if ('results' in outcome) return await showPage(visit, page, outcome.results);
-    const { to, ...flash } = outcome;
+    const { to, query, ...flash } = outcome;
     const done = randomId();
     await flashes(visit).save(`${visit.sessionId} ${done}`, { ...flash, notes }, addSeconds(MINUTE));
-    return visit.reply.redirect(to ? visit.url(to, { done }) : hereWith(visit, { done }), 303);
+    return visit.reply.redirect(to ? visit.url(to, { ...query, done }) : hereWith(visit, { done }), 303);
   } catch (error) {
     if (!(error instanceof InvalidInput)) throw error;
+    if (error instanceof Forbidden) recordRefusal(visit, visit, visit.request);
     visit.reply.code(error instanceof Forbidden ? 403 : error instanceof Conflict ? 409 : 400);
     visit.problem = { form: name, path: error.path, message: error.message };
     return showPage(visit, page);

@@ -1,4 +1,5 @@
 // Between a schema's values and the text of a form.
+import { isDeepStrictEqual } from 'node:util';
 import { InvalidInput } from '../../core/directory/faults.ts';
 import type { Fields } from '../input.ts';
 import type { Group, Input } from './blocks.ts';
@@ -61,34 +62,54 @@ function parseObject(path: string[], text: string): object {
   throw new InvalidInput(path, 'must be a JSON object, such as {"plan": "gold"}');
 }
 
-function collect(visit: Visit, inputs: Input[]): Fields {
+function collect(inputs: Input[], read: (input: Input) => unknown): Fields {
   const values: Fields = {};
   for (const input of inputs) {
     const [name = '', inner] = input.name.split('.');
-    const value = parse(input, postedText(visit, input));
-    values[name] = inner ? { ...(values[name] as Fields), [inner]: value } : value;
+    const value = read(input);
+    if (value !== undefined) values[name] = inner ? { ...(values[name] as Fields), [inner]: value } : value;
   }
   return values;
 }
 
+const inputsOf = (groups: Group[]): Input[] => groups.flatMap(({ inputs }) => inputs);
+
 /** What was posted, shaped for the service that checks it. */
 export function readForm<Shape = Fields>(visit: Visit, groups: Group[]): Shape {
-  return collect(
-    visit,
-    groups.flatMap(({ inputs }) => inputs),
-  ) as Shape;
+  return collect(inputsOf(groups), (input) => parse(input, postedText(visit, input))) as Shape;
 }
 
 export function wasShown(visit: Visit, { name }: Input): string {
   return unixLines(visit.posted(`was.${name}`));
 }
 
-/** Only what differs from what the form showed, so that saving does not undo a colleague's change to another field. */
+/** The stored list, with the entries that were added to the form and without those that were taken out of it. */
+function rebase(stored: string[], shown: string[], typed: string[]): string[] {
+  const [storedSet, shownSet, typedSet] = [new Set(stored), new Set(shown), new Set(typed)];
+  const kept = typed.filter((entry) => storedSet.has(entry) || !shownSet.has(entry));
+  return [...kept, ...storedSet.difference(shownSet).difference(typedSet)];
+}
+
+/** The keys that were changed, and null for each that was removed, which is how the services merge metadata. */
+function patchOf(shown: Fields, typed: Fields): Fields | undefined {
+  const changed = Object.entries(typed).filter(([key, value]) => !isDeepStrictEqual(value, shown[key]));
+  const removed = Object.keys(shown).flatMap((key) => (Object.hasOwn(typed, key) ? [] : [[key, null]]));
+  return changed.length + removed.length > 0 ? Object.fromEntries([...changed, ...removed]) : undefined;
+}
+
+/**
+ * Only what differs from what the form showed, so that saving does not undo what somebody else has changed since.
+ * @param groups With the values as they are stored now, read in the transaction that will write.
+ */
 export function readChanges<Shape = Fields>(visit: Visit, groups: Group[]): Shape {
-  const changed = groups
-    .flatMap(({ inputs }) => inputs)
-    .filter((input) => postedText(visit, input) !== wasShown(visit, input));
-  return collect(visit, changed) as Shape;
+  return collect(inputsOf(groups), (input) => {
+    const [text, shown] = [postedText(visit, input), wasShown(visit, input)];
+    if (text === shown) return undefined;
+    const typed = parse(input, text);
+    if (input.kind === 'json') return patchOf(parse(input, shown) as Fields, typed as Fields);
+    const isList = input.kind === 'lines' || input.kind === 'checks';
+    return isList ? rebase(input.value ?? [], parse(input, shown) as string[], typed as string[]) : typed;
+  }) as Shape;
 }
 
 /** Shows a fault that has no field, or one that the form does not have, at this one. */

@@ -33,8 +33,9 @@ export function inMemory<Row>(all: Row[]): Pick<Listing<Row>, 'rows'> {
 
 /** This page's address, with its query changed. */
 export function hereWith(visit: Visit, changes: Record<string, string | undefined> = {}): string {
-  const [path = ''] = visit.request.url.split('?');
-  return visit.url(path.slice('/console'.length), { ...(visit.request.query as object), done: undefined, ...changes });
+  const { routeOptions, query } = visit.request;
+  const path = (routeOptions.url ?? '').replace(/^\/console(\/$)?/, '').replace(':id', encodeURIComponent(visit.id));
+  return visit.url(path, { ...(query as object), done: undefined, ...changes });
 }
 
 export function searchForm(label: string, hint?: string): FormBlock {

@@ -1,9 +1,9 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Actor, Change } from '../../core/directory/change.ts';
 import type { ManagementScope } from '../../core/directory/management-api.ts';
-import type { User } from '../../core/directory/user-schema.ts';
 import type { Checkup } from '../../core/doctor/checkup.ts';
 import type { Services } from '../../core/services.ts';
+import type { Login } from '../../core/signin/authentication.ts';
 import type { Sender } from '../../platform/messages/message.ts';
 import type { Settings } from '../../platform/settings.ts';
 import type { Pages } from '../pages.ts';
@@ -16,8 +16,7 @@ export interface Installation {
   checkup: Checkup;
 }
 
-export interface Admin {
-  user: User;
+export interface Admin extends Login {
   sessionId: string;
   actor: Actor & { scopes: readonly string[] };
 }
@@ -55,7 +54,7 @@ export interface Visit extends Services, Installation, Admin {
 }
 
 /** A redirect, by default to the same page, or else results to show below the page as it is. */
-export type Outcome = (Flash & { to?: string }) | { results: Block[] };
+export type Outcome = (Flash & { to?: string; query?: Record<string, string> }) | { results: Block[] };
 
 export interface Action {
   /** All are needed, as well as the page's. */

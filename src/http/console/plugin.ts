@@ -12,7 +12,7 @@ import type { Pages } from '../pages.ts';
 import { Refusal } from '../refusal.ts';
 import { showNotice } from '../screens.ts';
 import { runAction, showPage } from './actions.ts';
-import { identifyAdmin, requireScopes } from './guard.ts';
+import { identifyAdmin, recordRefusal, requireScopes } from './guard.ts';
 import type { Admin, ConsolePage, Installation, Visit } from './page.ts';
 import { sendView } from './render.ts';
 import { CONSOLE_PAGES } from './sections.ts';
@@ -105,17 +105,6 @@ function makeVisit(base: Omit<Visit, 'id' | 'can' | 'query' | 'posted' | 'url' |
     },
     change: (work) => directory.changeWithNotes(actor, work, (made) => notes.push(...made)),
   };
-}
-
-function recordRefusal({ events }: Services, { actor }: Admin, { method, routeOptions }: FastifyRequest): void {
-  const { name, ip, user_agent } = actor;
-  events.add({
-    type: 'refusedCall',
-    description: `Refused ${method} ${routeOptions.url ?? '/console'} with 403`,
-    actor: name,
-    ip,
-    user_agent,
-  });
 }
 
 function turnAway(services: Services, pages: Pages, admin: Admin, reply: FastifyReply): Promise<FastifyReply> {

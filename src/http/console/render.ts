@@ -18,14 +18,7 @@ export function sendView(visit: Visit, page: ConsolePage | undefined, view: View
   const blocks = view.blocks.flatMap((block) => (block ? (prepare(visit, block, may) ?? []) : []));
   const isAtForm = blocks.some((block) => 'hasProblem' in block && block.hasProblem);
   const here = hereWith(visit);
-  const sections = Object.entries(SECTIONS).filter(
-    ([
-      ,
-      {
-        pages: [first],
-      },
-    ]) => first && visit.can(...first.scopes),
-  );
+  const sections = Object.entries(SECTIONS).filter(([, { pages }]) => pages[0] && visit.can(...pages[0].scopes));
 
   const html = visit.pages.renderConsole({
     ...view,
@@ -74,6 +67,11 @@ function prepareForm(visit: Visit, form: FormBlock, isLocked: boolean): object |
     if (wasPosted) return postedText(visit, input);
     return (!form.action && !form.to && visit.query(input.name)) || asText(input);
   }
+  function errorAt(input: Input): string | undefined {
+    if (problem && input === atFault) return fieldError(problem, input);
+    // A password is never sent back, and its box must not look as if it had been kept.
+    return problem && input.kind === 'password' && visit.posted(input.name) ? 'Type it again.' : undefined;
+  }
   const groups = form.groups.map((group) => ({
     ...group,
     inputs: group.inputs.map((input) => ({
@@ -81,7 +79,7 @@ function prepareForm(visit: Visit, form: FormBlock, isLocked: boolean): object |
       ...withStoredOptions(input),
       text: shown(input),
       was: form.action && (wasPosted ? wasShown(visit, input) : asText(input)),
-      error: problem && input === atFault ? fieldError(problem, input) : undefined,
+      error: errorAt(input),
     })),
   }));
   return {

@@ -28,7 +28,10 @@ export function machineCurl({
     '-d grant_type=client_credentials',
     `-d client_id=${clientId}`,
     `--data-urlencode ${secret ? shell(`client_secret=${secret}`) : '"client_secret=$CLIENT_SECRET"'}`,
-    `--data-urlencode ${shell(`audience=${audience}`)}`,
+    // A terminal acts on control characters before the shell sees any quotes.
+    /\p{Cc}/u.test(audience)
+      ? `-d ${shell(String(new URLSearchParams({ audience })))}`
+      : `--data-urlencode ${shell(`audience=${audience}`)}`,
   ].join(' \\\n  ');
 }
 

@@ -70,6 +70,11 @@ export const explainAccessPage: ConsolePage = {
       blocks: [
         { kind: 'form', inline: true, groups: [{ inputs }], submit: 'Explain' },
         ...(explanation ? accessBlocks(explanation) : []),
+        !visit.query('client') && {
+          kind: 'notice',
+          tone: 'plain',
+          text: 'Choose an application to see the token that it would get, and why each scope is in or out. Nothing is issued.',
+        },
       ],
     };
   },

@@ -10,8 +10,8 @@ import {
 import type { Client } from '../../../core/directory/client-schema.ts';
 import { requireClient } from '../../../core/directory/clients.ts';
 import { InvalidInput, NotFound } from '../../../core/directory/faults.ts';
-import type { Cell } from '../blocks.ts';
-import { ticked } from '../inputs.ts';
+import type { Cell, Group } from '../blocks.ts';
+import { readChanges, ticked } from '../inputs.ts';
 import { pathOf } from '../links.ts';
 import type { ConsolePage, Outcome, Visit } from '../page.ts';
 
@@ -36,17 +36,28 @@ async function pairOf(visit: Visit): Promise<{ client: Client; api: Api }> {
   return { client, api: await getApi(visit.db, visit.query('api')) };
 }
 
-async function save(visit: Visit, write: typeof putClientGrant): Promise<Outcome> {
-  const {
-    client: { client_id },
-    api: { identifier: audience },
-  } = await pairOf(visit);
+function groups(api: Api, grant: ClientGrant | undefined): Group[] {
+  const options = [...api.permissions.values()]
+    .filter(({ require_mfa }) => !require_mfa)
+    .map(({ value, description }) => ({ value, label: value, note: description }));
+  const hint =
+    options.length > 0
+      ? 'A machine never gets a permission that needs a second factor.'
+      : 'This API has no permissions that a machine can have. Its tokens will have no scope.';
+  return [{ inputs: [{ kind: 'checks', name: 'scope', label: 'Permissions', options, value: grant?.scope, hint }] }];
+}
+
+async function save(visit: Visit, isNew: boolean): Promise<Outcome> {
+  const { client, api } = await pairOf(visit);
+  const pair = { client_id: client.client_id, audience: api.identifier };
   await visit.change(async (change) => {
-    if (write === putClientGrant && !(await findClientGrant(change.tx, client_id, audience)))
-      throw new InvalidInput([], 'This authorisation has been revoked meanwhile.');
-    await write(change, { client_id, audience, scope: ticked(visit, 'scope') });
+    if (isNew) return void (await createClientGrant(change, { ...pair, scope: ticked(visit, 'scope') }));
+    const grant = await findClientGrant(change.tx, pair.client_id, pair.audience);
+    if (!grant) throw new InvalidInput([], 'This authorisation has been revoked meanwhile.');
+    const { scope } = readChanges<{ scope?: string[] }>(visit, groups(api, grant));
+    if (scope) await putClientGrant(change, { ...pair, scope });
   });
-  return { message: 'The authorisation has been saved.', to: pathOf('applications', client_id, 'apis') };
+  return { message: 'The authorisation has been saved.', to: pathOf('applications', client.client_id, 'apis') };
 }
 
 /** What one machine may do at one API. Reached from either. */
@@ -57,13 +68,6 @@ export const grantPage: ConsolePage = {
     const { client, api } = await pairOf(visit);
     const grant = await findClientGrant(visit.db, client.client_id, api.identifier);
     const back = visit.url(pathOf('applications', client.client_id, 'apis'));
-    const options = [...api.permissions.values()]
-      .filter(({ require_mfa }) => !require_mfa)
-      .map(({ value, description }) => ({ value, label: value, note: description }));
-    const hint =
-      options.length > 0
-        ? 'A machine never gets a permission that needs a second factor.'
-        : 'This API has no permissions that a machine can have. Its tokens will have no scope.';
     return {
       title: `Access to ${api.name}`,
       parent: { label: client.name, href: back },
@@ -71,9 +75,7 @@ export const grantPage: ConsolePage = {
         {
           kind: 'form',
           action: grant ? 'update' : 'create',
-          groups: [
-            { inputs: [{ kind: 'checks', name: 'scope', label: 'Permissions', options, value: grant?.scope, hint }] },
-          ],
+          groups: groups(api, grant),
           submit: grant ? 'Save' : 'Authorise',
           cancel: back,
         },
@@ -93,8 +95,8 @@ export const grantPage: ConsolePage = {
     };
   },
   actions: {
-    create: { scopes: ['create:client_grants'], run: (visit) => save(visit, createClientGrant) },
-    update: { scopes: ['update:client_grants'], run: (visit) => save(visit, putClientGrant) },
+    create: { scopes: ['create:client_grants'], run: (visit) => save(visit, true) },
+    update: { scopes: ['update:client_grants'], run: (visit) => save(visit, false) },
     delete: {
       scopes: ['delete:client_grants'],
       async ask(visit) {

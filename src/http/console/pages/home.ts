@@ -70,11 +70,10 @@ export const homePage: ConsolePage = {
   scopes: [],
   async view(visit) {
     const { issuer, settings } = visit;
-    const seesSettings = visit.can('read:tenant_settings');
     const parts = await Promise.all([
       nextSteps(visit),
       visit.can('read:logs') && activity(visit),
-      seesSettings && health(visit),
+      visit.can('read:tenant_settings', 'read:clients') && health(visit),
     ]);
     return {
       title: 'Home',

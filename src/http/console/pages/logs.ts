@@ -3,7 +3,9 @@ import { EVENT_TYPES } from '../../../core/audit/event-types.ts';
 import { getLogEntry, type LogEntry, listLog } from '../../../core/audit/log.ts';
 import { ownPageOf } from '../../../core/directory/built-ins.ts';
 import { InvalidInput } from '../../../core/directory/faults.ts';
+import { normaliseEmail } from '../../../core/directory/fields.ts';
 import type { Listing } from '../../../core/directory/listing.ts';
+import { findProfileByEmail } from '../../../core/directory/user-lookup.ts';
 import { asJson, type Block, type Cell, type Input, optionsOf } from '../blocks.ts';
 import { faultAt, tryQuery } from '../inputs.ts';
 import { linkTo, pathOf } from '../links.ts';
@@ -13,7 +15,7 @@ import type { ConsolePage, Visit } from '../page.ts';
 const KINDS = new Map<string, string[]>([...Object.entries(EVENT_KINDS), ['changes', [EVENT_TYPES.change.code]]]);
 
 const FILTERS: Input[] = [
-  { kind: 'search', name: 'q', label: 'Search', placeholder: 'An address, or a query such as ip:192.0.2.7' },
+  { kind: 'search', name: 'q', label: 'Search', placeholder: 'Address, or ip:192.0.2.7' },
   {
     kind: 'select',
     name: 'kind',
@@ -24,30 +26,38 @@ const FILTERS: Input[] = [
   { kind: 'date', name: 'to', label: 'To (UTC)' },
 ];
 
-function typeOf({ type }: LogEntry): Cell {
-  return {
-    text: type,
-    look: EVENT_KINDS.failures.includes(type) ? 'bad' : type === EVENT_TYPES.change.code ? 'plain' : 'good',
-  };
+function outcomeOf({ type }: LogEntry): Cell {
+  if (EVENT_KINDS.failures.includes(type)) return { text: 'Failure', look: 'bad' };
+  if (EVENT_KINDS.logins.includes(type)) return { text: 'Login', look: 'good' };
+  if (EVENT_KINDS.tokens.includes(type)) return { text: 'Token', look: 'good' };
+  return { text: type === EVENT_TYPES.change.code ? 'Change' : 'Other', look: 'plain' };
 }
 
-export async function eventTable(visit: Visit, listing: Listing<LogEntry>, empty: string): Promise<Block> {
+/** @param party What the third column names. The log of one user has no need to name that user. */
+export async function eventTable(
+  visit: Visit,
+  listing: Listing<LogEntry>,
+  empty: string,
+  party: 'Who' | 'Application' = 'Who',
+): Promise<Block> {
   await visit.events.write();
   const { rows, pager } = await pageOf(visit, listing);
   return {
     kind: 'table',
-    columns: ['When', 'Type', 'Event', 'User', 'Application'],
-    rows: rows.map((entry) => [
-      { time: entry.date },
-      typeOf(entry),
-      {
-        text: entry.description,
-        href: visit.url(pathOf('logs', entry.log_id)),
-        note: entry.details?.count ? `${entry.details.count} times` : undefined,
-      },
-      entry.user_name ?? entry.user_id,
-      entry.client_name ?? entry.client_id,
-    ]),
+    columns: ['Event', 'Kind', party, 'When'],
+    rows: rows.map((entry) => {
+      const [text, note] = [
+        party === 'Who' && (entry.user_name ?? entry.user_id),
+        entry.client_name ?? entry.client_id,
+      ].filter((name) => typeof name === 'string');
+      const times = entry.details?.count ? `, ${entry.details.count} times` : '';
+      return [
+        { text: entry.description, href: visit.url(pathOf('logs', entry.log_id)), note: entry.type + times },
+        outcomeOf(entry),
+        text && { text, note },
+        { time: entry.date },
+      ];
+    }),
     empty,
     pager,
   };
@@ -59,8 +69,14 @@ function dateFilter(visit: Visit, name: string): string {
   return date || '*';
 }
 
-function searchOf(visit: Visit): string {
-  const [text, types] = [visit.query('q'), KINDS.get(visit.query('kind'))];
+/** A user's events have an index, and the search for a text reads them all. */
+async function textOf({ query, can, db }: Visit): Promise<string> {
+  const user = can('read:users') && (await findProfileByEmail(db, normaliseEmail(query('q').slice(0, 1000))));
+  return user ? `user_id:${JSON.stringify(user.user_id)}` : query('q');
+}
+
+async function searchOf(visit: Visit): Promise<string> {
+  const [text, types] = [await textOf(visit), KINDS.get(visit.query('kind'))];
   const period = `${dateFilter(visit, 'from')} TO ${dateFilter(visit, 'to')}`;
   const parts = [text, types?.map((type) => `type:${type}`).join(' OR '), period !== '* TO *' && `date:[${period}]`];
   return parts.flatMap((part) => (part ? [`(${part})`] : [])).join(' AND ');
@@ -70,8 +86,8 @@ export const logsPage: ConsolePage = {
   path: '/logs',
   scopes: ['read:logs'],
   async view(visit) {
-    const table = await tryQuery(visit, () => {
-      const q = searchOf(visit);
+    const table = await tryQuery(visit, async () => {
+      const q = await searchOf(visit);
       const read = async (): Promise<Block> =>
         eventTable(visit, listLog(visit.db, { q: q || undefined }, 'newest'), 'No event matches. Widen the filters.');
       return faultAt('q', read());
@@ -110,7 +126,7 @@ export const eventPage: ConsolePage = {
     return {
       title: `Event ${Number(entry.log_id)}`,
       parent: { label: 'Logs', href: visit.url('/logs') },
-      badges: [typeOf(entry)],
+      badges: [outcomeOf(entry), { text: entry.type, look: 'code' }],
       blocks: [{ kind: 'facts', facts: facts.filter(([, value]) => value) }, asJson('As the API has it', entry)],
     };
   },

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { isMailable } from '../../../../platform/messages/message.ts';
 import * as field from '../../../directory/fields.ts';
 import { type FactorSecret, factorIdentity, MAX_FACTORS } from '../../../factors/factor-store.ts';
-import { TOTP_DEFAULTS } from '../../../factors/totp.ts';
+import { base32Secret, TOTP_DEFAULTS } from '../../../factors/totp.ts';
 
 /** A passkey works only on the host that it was made for. */
 export type PortableFactor = Exclude<FactorSecret, { type: 'passkey' }>;
@@ -12,12 +12,6 @@ export type PortableFactor = Exclude<FactorSecret, { type: 'passkey' }>;
 const DIGITS = 'must be 6, 7 or 8';
 const PERIOD = 'must be 1 to 3600 seconds';
 const ONE_KIND = 'must have exactly one of totp, phone and email';
-
-/** One character shorter than the Management API takes, since the seed in Auth0's own example file has 15. */
-const seed = z
-  .string('must be a string')
-  .overwrite((written) => written.replace(/[\s=]/g, '').toUpperCase())
-  .regex(/^[A-Z2-7]{15,256}$/, 'must be 15 to 256 characters of base32');
 
 export const totpParameters = {
   digits: z.int(DIGITS).min(6, DIGITS).max(8, DIGITS).default(TOTP_DEFAULTS.digits),
@@ -31,7 +25,7 @@ function only<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.c
 
 const entrySchema = only({
   totp: only({
-    secret: seed,
+    secret: base32Secret,
     algorithm: z.enum(['SHA1', 'SHA256', 'SHA512']).default(TOTP_DEFAULTS.algorithm),
     ...totpParameters,
   }).optional(),

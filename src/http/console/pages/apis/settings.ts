@@ -1,9 +1,13 @@
 import type { Api, ApiInput } from '../../../../core/directory/api-schema.ts';
 import { deleteApi, getApi, updateApi } from '../../../../core/directory/apis.ts';
+import { deleteClient, findClient } from '../../../../core/directory/clients.ts';
 import { type Group, optionsOf } from '../../blocks.ts';
 import { readChanges } from '../../inputs.ts';
 import type { ConsolePage } from '../../page.ts';
 import { frame } from './frame.ts';
+import { testClientId } from './test.ts';
+
+type ApiChanges = Omit<ApiInput, 'identifier'>;
 
 export const RBAC = {
   kind: 'switch',
@@ -117,8 +121,18 @@ export const apiPage: ConsolePage = {
   actions: {
     save: {
       scopes: ['update:resource_servers'],
+      async ask(visit) {
+        const api = await getApi(visit.db, visit.id);
+        const { signing_alg, enforce_policies } = readChanges<ApiChanges>(visit, groups(api));
+        const about = [
+          enforce_policies === false && 'With RBAC off, any user gets any of its permissions that an app asks for.',
+          signing_alg && `The API will refuse new tokens until it expects ${signing_alg}.`,
+          signing_alg && api.signing_alg === 'HS256' && 'Its shared secret will be deleted.',
+        ].filter(Boolean);
+        return about.length > 0 ? { title: 'Save these settings?', about: about.join(' '), label: 'Save' } : undefined;
+      },
       async run(visit) {
-        const changes = readChanges<Omit<ApiInput, 'identifier'>>(visit, groups(await getApi(visit.db, visit.id)));
+        const changes = readChanges<ApiChanges>(visit, groups(await getApi(visit.db, visit.id)));
         const { generatedSecret } = await visit.change((change) => updateApi(change, visit.id, changes));
         return {
           message: 'The settings have been saved.',
@@ -134,7 +148,12 @@ export const apiPage: ConsolePage = {
         label: 'Delete',
       }),
       async run(visit) {
-        await visit.change(async (change) => deleteApi(change, (await getApi(change.tx, visit.id)).identifier));
+        await visit.change(async (change) => {
+          const api = await getApi(change.tx, visit.id);
+          await deleteApi(change, api.identifier);
+          if (visit.can('delete:clients') && (await findClient(change.tx, testClientId(api))))
+            await deleteClient(change, testClientId(api));
+        });
         return { message: 'The API has been deleted.', to: '/apis' };
       },
     },

@@ -42,10 +42,10 @@ export const machinesPage: ConsolePage = {
           title: 'Authorised machines',
           about: 'The applications that may get tokens for this API as themselves.',
           columns: ['Application', 'Permissions', ''],
-          rows: rows.map((grant) => [
-            linkTo(visit, 'applications', grant.client_id, grant.client_name),
-            ...grantCells(visit, grant, grant.client_name),
-          ]),
+          rows: rows.map((grant) => {
+            const name = visit.can('read:clients') ? grant.client_name : grant.client_id;
+            return [linkTo(visit, 'applications', grant.client_id, name), ...grantCells(visit, grant, name)];
+          }),
           empty: offers
             ? 'There are none yet. Choose one above.'
             : 'There are none yet. Create an application of the type Machine, and authorise it here.',
@@ -90,9 +90,11 @@ async function tryToken(
   ];
 }
 
+export const testClientId = ({ id }: Api): string => `test-${id}`;
+
 /** Makes the API's test application, or gives it a new secret, with no overlap in case somebody else made it. */
 function prepareTestClient(visit: Visit, api: Api): Promise<{ clientId: string; secret: string }> {
-  const client_id = `test-${api.id}`;
+  const client_id = testClientId(api);
   return visit.change(async (change) => {
     const settings = {
       client_id,

@@ -15,7 +15,7 @@ import { type Block, type Group, type Input, type Option, optionsOf } from '../.
 import { readChanges } from '../../inputs.ts';
 import type { ConsolePage, Visit } from '../../page.ts';
 import { POLICY_LABELS } from '../settings/sign-in.ts';
-import { APP_TYPES, frame } from './frame.ts';
+import { frame } from './frame.ts';
 
 const GRANTS: Option[] = [
   { value: 'authorization_code', label: 'Authorization code', note: 'Users sign in on Keystead’s pages' },
@@ -40,6 +40,19 @@ function tokenInputs(client: Client): Input[] {
     value,
     hint,
   });
+  // Offered only where the API or a file has set it, so that it can be switched off.
+  const lifted = (flag: 'infinite_token_lifetime' | 'infinite_idle_token_lifetime', label: string): Input[] =>
+    refresh[flag]
+      ? [
+          {
+            kind: 'switch',
+            name: `refresh_token.${flag}`,
+            label,
+            value: true,
+            hint: 'On, the lifetime above is ignored.',
+          },
+        ]
+      : [];
   return [
     seconds(
       'jwt_configuration.lifetime_in_seconds',
@@ -66,18 +79,10 @@ function tokenInputs(client: Client): Input[] {
       options: expiry,
       value: refresh.expiration_type,
     },
-    seconds(
-      'refresh_token.token_lifetime',
-      'Lifetime from the login',
-      refresh.token_lifetime,
-      refresh.infinite_token_lifetime ? 'Lifted by infinite_token_lifetime.' : undefined,
-    ),
-    seconds(
-      'refresh_token.idle_token_lifetime',
-      'Lifetime from the last use',
-      refresh.idle_token_lifetime,
-      refresh.infinite_idle_token_lifetime ? 'Lifted by infinite_idle_token_lifetime.' : undefined,
-    ),
+    seconds('refresh_token.token_lifetime', 'Lifetime from the login', refresh.token_lifetime),
+    ...lifted('infinite_token_lifetime', 'No limit from the login'),
+    seconds('refresh_token.idle_token_lifetime', 'Lifetime from the last use', refresh.idle_token_lifetime),
+    ...lifted('infinite_idle_token_lifetime', 'No limit from the last use'),
     seconds(
       'refresh_token.leeway',
       'Reuse leeway',
@@ -94,7 +99,6 @@ function groups(client: Client): Group[] {
       inputs: [
         { kind: 'text', name: 'name', label: 'Name', value: client.name, required: true },
         { kind: 'text', name: 'description', label: 'Description', value: client.description },
-        { kind: 'select', name: 'app_type', label: 'Type', options: APP_TYPES, value: client.app_type },
         {
           kind: 'switch',
           name: 'is_first_party',
@@ -233,8 +237,13 @@ export const applicationPage: ConsolePage = {
     save: {
       scopes: ['update:clients'],
       async run(visit) {
-        const changes = readChanges<ClientChanges>(visit, groups(await getClient(visit.db, visit.id)));
-        await visit.change((change) => updateClient(change, visit.id, changes));
+        await visit.change(async (change) =>
+          updateClient(
+            change,
+            visit.id,
+            readChanges<ClientChanges>(visit, groups(await getClient(change.tx, visit.id))),
+          ),
+        );
         return { message: 'The settings have been saved.' };
       },
     },

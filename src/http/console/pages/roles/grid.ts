@@ -22,6 +22,10 @@ async function shownApi({ db, query }: Visit): Promise<Api | undefined> {
 
 async function grid(visit: Visit, api: Api): Promise<Block> {
   const roles = await pageOf(visit, listRoles(visit.db, { is_system: false }), { name: 'roles', size: SIZE.roles });
+  // The role that the visitor came for has a column, whichever page it would be on.
+  const wanted = { is_system: false, id: visit.query('role') };
+  if (!roles.rows.some(({ id }) => id === wanted.id))
+    roles.rows.unshift(...(await listRoles(visit.db, wanted).rows({ skip: 0, take: 1 })));
   const permissions = await pageOf(visit, inMemory([...api.permissions.values()]), { size: SIZE.permissions });
   if (roles.rows.length === 0)
     return {
@@ -83,6 +87,7 @@ export const gridPage: ConsolePage = {
           kind: 'form',
           inline: true,
           groups: [{ inputs: [{ ...picker, value: api?.identifier } as typeof picker] }],
+          hidden: visit.query('role') ? { role: visit.query('role') } : undefined,
           submit: 'Show',
         },
         api

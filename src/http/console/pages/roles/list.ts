@@ -72,11 +72,12 @@ export const newRolePage: ConsolePage = {
     create: {
       scopes: ['create:roles'],
       async run(visit) {
-        await visit.change((change) => createRole(change, readForm<RoleInput>(visit, roleGroups())));
+        const role = await visit.change((change) => createRole(change, readForm<RoleInput>(visit, roleGroups())));
         const seesGrid = visit.can('read:resource_servers');
         return {
           message: `The role has been created.${seesGrid ? ' Now tick its permissions.' : ''}`,
           to: seesGrid ? '/permissions' : '/roles',
+          query: { role },
         };
       },
     },

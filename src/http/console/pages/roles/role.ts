@@ -49,7 +49,7 @@ export const rolePage: ConsolePage = {
         !role.is_system &&
           visit.can('update:roles', 'read:resource_servers') && {
             label: 'Edit permissions',
-            href: visit.url('/permissions', { api: rows[0]?.resource_server_identifier }),
+            href: visit.url('/permissions', { api: rows[0]?.resource_server_identifier, role: role.id }),
           },
       ],
       blocks: [

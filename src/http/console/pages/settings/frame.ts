@@ -5,7 +5,7 @@ import {
 } from '../../../../core/directory/tenant-settings.ts';
 import type { Block, Group, View } from '../../blocks.ts';
 import { readChanges } from '../../inputs.ts';
-import type { ConsolePage, Visit } from '../../page.ts';
+import type { Action, ConsolePage, Visit } from '../../page.ts';
 
 const TABS = {
   '': 'General',
@@ -26,13 +26,16 @@ interface Extras {
   before?(visit: Visit): Promise<Block[]>;
   after?(visit: Visit): Promise<Block[]>;
   actions?: ConsolePage['actions'];
+  ask?: Action['ask'];
+  /** Throws if the settings, as they would then be, must not be saved. */
+  check?(visit: Visit, settings: TenantSettings): void;
 }
 
 /** A tab with one form for some of the tenant's settings. */
 export function settingsPage(
   tab: keyof typeof TABS,
   groups: (settings: TenantSettings) => Group[],
-  { before, after, actions }: Extras = {},
+  { before, after, actions, ask, check }: Extras = {},
 ): ConsolePage {
   return {
     path: `/settings${tab}`,
@@ -49,10 +52,12 @@ export function settingsPage(
       ...actions,
       save: {
         scopes: ['update:tenant_settings'],
+        ask,
         async run(visit) {
-          await visit.change(async (change) =>
-            putTenantSettings(change, readChanges(visit, groups(await findTenantSettings(change.tx)))),
-          );
+          await visit.change(async (change) => {
+            await putTenantSettings(change, readChanges(visit, groups(await findTenantSettings(change.tx))));
+            check?.(visit, await findTenantSettings(change.tx));
+          });
           return { message: 'The settings have been saved.' };
         },
       },

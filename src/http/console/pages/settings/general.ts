@@ -1,6 +1,9 @@
+import { findTenantSettings, type TenantSettings } from '../../../../core/directory/tenant-settings.ts';
+import type { Group } from '../../blocks.ts';
+import { readChanges } from '../../inputs.ts';
 import { settingsPage } from './frame.ts';
 
-export const generalPage = settingsPage('', (settings) => [
+const groups = (settings: TenantSettings): Group[] => [
   {
     title: 'Requests',
     inputs: [
@@ -39,4 +42,14 @@ export const generalPage = settingsPage('', (settings) => [
       },
     ],
   },
-]);
+];
+
+export const generalPage = settingsPage('', groups, {
+  async ask(visit) {
+    const stored = await findTenantSettings(visit.db);
+    const { log_retention_days: days } = readChanges<Partial<TenantSettings>>(visit, groups(stored));
+    if (!days || days >= stored.log_retention_days) return undefined;
+    const about = `Events more than ${days} ${days === 1 ? 'day' : 'days'} old will be deleted. This cannot be undone.`;
+    return { title: 'Shorten the log?', about, label: 'Save' };
+  },
+});

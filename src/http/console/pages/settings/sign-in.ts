@@ -1,4 +1,7 @@
 import { type Connection, databaseConnection, updateConnection } from '../../../../core/directory/connections.ts';
+import { InvalidInput } from '../../../../core/directory/faults.ts';
+import type { TenantSettings } from '../../../../core/directory/tenant-settings.ts';
+import { enrollableTypes } from '../../../../core/factors/enrolment.ts';
 import { type Group, optionsOf } from '../../blocks.ts';
 import { faultAt, readChanges } from '../../inputs.ts';
 import { settingsPage } from './frame.ts';
@@ -97,7 +100,7 @@ export const signUpPage = settingsPage(
   },
 );
 
-export const mfaPage = settingsPage('/mfa', (settings) => [
+const mfaGroups = (settings: TenantSettings): Group[] => [
   {
     title: 'Policy',
     about: 'It applies to this console too. An application can have its own.',
@@ -137,4 +140,11 @@ export const mfaPage = settingsPage('/mfa', (settings) => [
       },
     ],
   },
-]);
+];
+
+export const mfaPage = settingsPage('/mfa', mfaGroups, {
+  check(visit, settings) {
+    if (settings.mfa_policy === 'always' && enrollableTypes(visit, settings).length === 0)
+      throw new InvalidInput(['mfa_factors'], 'Tick a factor that works here, or nobody without one could sign in.');
+  },
+});

@@ -16,6 +16,7 @@ import {
 import { describeDevice } from '../../../account/devices.ts';
 import { FACTOR_LABELS } from '../../../enrolment-screens.ts';
 import type { Block } from '../../blocks.ts';
+import { requireFreshIfOwn } from '../../guard.ts';
 import { linkTo } from '../../links.ts';
 import { pageOf } from '../../lists.ts';
 import type { ConsolePage, Visit } from '../../page.ts';
@@ -50,10 +51,10 @@ async function tokenTable(visit: Visit): Promise<Block> {
     title: 'Refresh tokens',
     columns: ['Application', 'API', 'Since', ''],
     rows: rows.map(({ id, client, audience, created_at }) => [
-      linkTo(visit, 'applications', client.client_id, client.name),
+      linkTo(visit, 'applications', client.client_id, visit.can('read:clients') ? client.name : client.client_id),
       audience ? { text: audience, look: 'code' } : undefined,
       { time: created_at },
-      { of: client.name, controls: [{ label: 'Revoke', action: 'revoke', target: id }] },
+      { of: client.client_id, controls: [{ label: 'Revoke', action: 'revoke', target: id }] },
     ]),
     empty: 'No application holds one.',
     pager,
@@ -185,6 +186,7 @@ export const factorsPage: ConsolePage = {
         label: 'Remove',
       }),
       async run(visit) {
+        requireFreshIfOwn(visit);
         await visit.change(async (change) =>
           removeFactor(change, await getProfile(change.tx, visit.id), visit.posted('target')),
         );
@@ -199,6 +201,7 @@ export const factorsPage: ConsolePage = {
         label: 'Reset',
       }),
       async run(visit) {
+        requireFreshIfOwn(visit);
         await visit.change(async (change) => resetFactors(change, await getProfile(change.tx, visit.id)));
         return { message: 'The second factors have been reset.' };
       },
@@ -216,6 +219,7 @@ export const historyPage: ConsolePage = {
         visit,
         listLog(visit.db, { user_id: visit.id }, 'newest'),
         'The log has nothing on this user. Events appear as they sign in.',
+        'Application',
       ),
     ],
   }),

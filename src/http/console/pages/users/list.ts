@@ -15,6 +15,7 @@ import { statusOf } from './frame.ts';
 /** Plain text is tried as each of these in turn. Only the last reads every user; the others have an index. */
 function readings(text: string): string[] {
   const literal = text.replace(/[^\p{L}\d]/gu, '\\$&');
+  if (/^[^@\s|]+@[^@\s]+\.\w{2,}$/.test(text)) return [`email:${literal}*`];
   return [
     `email:${literal}*`,
     `user_id:${literal}`,

@@ -1,12 +1,12 @@
 import { issueTicket, sendVerification } from '../../../../core/accounts/tickets.ts';
-import type { Metadata } from '../../../../core/directory/fields.ts';
 import { getProfile, hasPassword } from '../../../../core/directory/user-lookup.ts';
 import { loginName, type Profile, type ProfileChanges } from '../../../../core/directory/user-schema.ts';
-import { deleteUser, updateUser } from '../../../../core/directory/users.ts';
+import { CONTROLLING_FIELDS, deleteUser, updateUser } from '../../../../core/directory/users.ts';
 import { Wording } from '../../../../core/messages/wording.ts';
 import { hashNewPassword } from '../../../../core/signin/new-password.ts';
 import { clearUserBlocks, findUserBlocks } from '../../../../core/signin/user-blocks.ts';
 import type { Block, Group } from '../../blocks.ts';
+import { requireFreshIfOwn } from '../../guard.ts';
 import { readChanges } from '../../inputs.ts';
 import type { ConsolePage, Visit } from '../../page.ts';
 import { frame } from './frame.ts';
@@ -75,16 +75,9 @@ function groups(user: Profile): Group[] {
   ];
 }
 
-/** An emptied field is removed. Metadata is merged by the service, so each key that was deleted is named as null. */
-function asChanges(typed: Record<string, unknown>, user: Profile): ProfileChanges {
-  const changes = Object.entries(typed).map(([name, value]) => {
-    if (name !== 'user_metadata' && name !== 'app_metadata') return [name, value === '' ? null : value];
-    return [
-      name,
-      { ...Object.fromEntries(Object.keys(user[name] as Metadata).map((key) => [key, null])), ...(value as Metadata) },
-    ];
-  });
-  return Object.fromEntries(changes);
+/** An emptied field is removed. */
+function asChanges(typed: Record<string, unknown>): ProfileChanges {
+  return Object.fromEntries(Object.entries(typed).map(([name, value]) => [name, value === '' ? null : value]));
 }
 
 function tasks(visit: Visit, user: Profile, isThrottled: boolean): Block[] {
@@ -185,18 +178,16 @@ export const userPage: ConsolePage = {
           visit,
           groups(await getProfile(visit.db, visit.id)),
         );
+        if (password || CONTROLLING_FIELDS.some((name) => name in typed)) requireFreshIfOwn(visit);
         const hashed = password ? await hashNewPassword(visit.passwords, password) : undefined;
-        await visit
-          .change(async (change) =>
-            updateUser(change, visit.id, asChanges(typed, await getProfile(change.tx, visit.id)), hashed),
-          )
-          .catch(atLoginName);
+        await visit.change((change) => updateUser(change, visit.id, asChanges(typed), hashed)).catch(atLoginName);
         return { message: 'The user has been saved.' };
       },
     },
     link: {
       scopes: ['create:user_tickets'],
       async run(visit) {
+        requireFreshIfOwn(visit);
         const value = await visit.change(async (change) =>
           issueTicket(
             change,
