@@ -85,7 +85,7 @@ export async function createServices(
     signIn: new SignInPipeline(db, catalog, new PasswordFactor(db, vault, passwords, throttle), events),
     sessions: new BrowserSessions(db, vault, logoutNotices),
     refreshTokens: new RefreshTokens(db, vault, grants),
-    jwts: new IssuedJwts(db, issuer, vault, catalog, keys),
+    jwts: new IssuedJwts(db, issuer, vault, catalog, keys, grants),
     consents: new Consents(db),
   };
 }

@@ -1,3 +1,4 @@
+import type { Pool } from 'pg';
 import type { Issuer } from '../platform/issuer.ts';
 import type { Logger } from '../platform/logger.ts';
 import type { Reach } from '../platform/messages/senders.ts';
@@ -21,6 +22,8 @@ import type { Throttle } from './signin/throttle.ts';
 
 /** What `app.ts` builds once and hands to the outer layers. */
 export interface Services extends Storage {
+  /** The connections beneath `db`. */
+  pool: Pool;
   issuer: Issuer;
   log: Logger;
   catalog: Catalog;

@@ -3,8 +3,9 @@ import type { Database } from '../platform/database/connect.ts';
 
 /** Only readiness depends on the database: restarting a server does not mend an outage. */
 export function addHealthRoutes(server: FastifyInstance, db: Database): void {
-  server.get('/healthz', async () => ({ status: 'ok' }));
-  server.get('/readyz', async (_request, reply) => {
+  const config = { neverShed: true } as const;
+  server.get('/healthz', { config }, async () => ({ status: 'ok' }));
+  server.get('/readyz', { config }, async (_request, reply) => {
     try {
       await db.$queryRaw`SELECT 1`;
       return { status: 'ok' };

@@ -16,6 +16,7 @@ import { addHealthRoutes } from './health.ts';
 import { guardInput, MAX_BODY_BYTES, MAX_URL_LENGTH } from './input.ts';
 import { addJobDownloads } from './job-downloads.ts';
 import { addLinkRoutes } from './links.ts';
+import { limitLoad } from './load.ts';
 import { addLoginRoutes } from './login/routes.ts';
 import { addApiDocs } from './management/docs/routes.ts';
 import { addManagementApi } from './management/plugin.ts';
@@ -31,6 +32,9 @@ export interface ServerOptions extends Installation {
   tls: TlsFiles | undefined;
 }
 
+/** Node looks for slow requests only every 30 seconds unless it is told otherwise. */
+const PATIENCE = { headersTimeout: 10_000, connectionsCheckingInterval: 1000 };
+
 export async function buildServer(
   services: Services,
   { tls, overrides, ...installation }: ServerOptions,
@@ -43,7 +47,10 @@ export async function buildServer(
     // Fastify's own request lines hold the query string, where codes and tokens travel.
     logController: new LogController({ disableRequestLogging: true }),
     trustProxy: trustedProxies.length > 0 && trustedProxies,
-    https: tls ?? null,
+    https: tls ? { ...tls, ...PATIENCE, handshakeTimeout: PATIENCE.headersTimeout } : null,
+    ...(!tls && { http: PATIENCE }),
+    // For a client that stops reading. It is longer than the 72 seconds of a connection that is kept alive.
+    connectionTimeout: 120_000,
     bodyLimit: MAX_BODY_BYTES,
     requestTimeout: 30_000,
     pluginTimeout: 2 * DRAIN_MS,
@@ -53,8 +60,11 @@ export async function buildServer(
     frameworkErrors: (error, request, reply) => sendFailure(pages, error, request, reply),
   });
 
+  const { METRICS_TOKEN } = installation.settings;
+  if (METRICS_TOKEN) (await import('./metrics.ts')).addMetrics(server, services, METRICS_TOKEN);
   drainOnClose(server);
   addSecurityHeaders(server, issuer);
+  await limitLoad(server, installation.settings.RATE_LIMIT);
   guardInput(server);
   pages.followBrand(server, services.catalog);
   warnOfUntrustedProxy(server);
@@ -72,7 +82,7 @@ export async function buildServer(
 
   const providers = new Providers(services, pages);
   await providers.current();
-  addProtocolRoutes(server, providers, issuer);
+  addProtocolRoutes(server, services, providers);
   addV2Logout(server, services);
   addLoginRoutes(server, services, providers, pages);
   addLinkRoutes(server, services, pages);

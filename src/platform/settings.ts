@@ -100,6 +100,15 @@ export const environmentSchema = z.object({
   TRUST_PROXY: list
     .refine((ranges) => ranges.every(isRange), "must list your proxies' addresses or ranges, such as 10.0.0.0/8,::1")
     .default([]),
+  RATE_LIMIT: z
+    .string()
+    .regex(/^\d{1,9}$/, 'must be a number of requests a minute, or 0 for no limit')
+    .transform(Number)
+    .default(3000),
+  METRICS_TOKEN: z
+    .string()
+    .regex(/^[\x21-\x7E]{16,500}$/, 'must be at least 16 characters without spaces; `openssl rand -hex 32` makes one')
+    .optional(),
   LOG_LEVEL: z
     .string()
     .toLowerCase()

@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { statSync } from 'node:fs';
+import type { Pool } from 'pg';
 import { wrapDataKey } from './data-key.ts';
 import { openClient } from './database/client.ts';
-import { connect, type Database } from './database/connect.ts';
+import { connect, type Database, openPool } from './database/connect.ts';
 import { migrate } from './database/migrate.ts';
 import { readWrappedKey } from './database/wrapped-key.ts';
 import { EmbeddedCluster } from './embedded/cluster.ts';
@@ -73,12 +74,13 @@ export async function openStorage(
   { url, encryptionKeys }: DatabaseAccess,
   log: Logger,
   cleanup: AsyncDisposableStack,
-): Promise<Storage> {
+): Promise<Storage & { pool: Pool }> {
   await using client = await openClient(url);
   // Before any migration, so that a wrong key changes nothing.
   await encryptionKeys.unlock(client);
   await migrate(url, log);
-  const db = connect(url, log);
+  const pool = openPool(url);
+  const db = connect(pool, log);
   cleanup.defer(() => db.$disconnect());
 
   if ((await db.dataKey.count()) === 0) {
@@ -89,5 +91,5 @@ export async function openStorage(
   const unwrapped = await encryptionKeys.unlock(client);
   if (!unwrapped) throw new Error('The data key is gone');
   await encryptionKeys.settle(unwrapped);
-  return { db, vault: new Vault(unwrapped.dataKey) };
+  return { db, pool, vault: new Vault(unwrapped.dataKey) };
 }

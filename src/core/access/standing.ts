@@ -2,6 +2,7 @@ import { epochSeconds } from '../../platform/time.ts';
 import { grantObstacle } from '../directory/client-rules.ts';
 import type { Client } from '../directory/client-schema.ts';
 import type { Services } from '../services.ts';
+import type { UserGrant } from '../sessions/grants.ts';
 import type { AccessClaims } from '../sessions/issued-jwts.ts';
 import { wasSteppedUp } from '../signin/authentication.ts';
 import { type AccessDecision, decideAccess, type Subject } from './decide.ts';
@@ -16,6 +17,8 @@ export interface Issued {
   secretGeneration: unknown;
   scopes: string[];
   steppedUp: boolean;
+  /** If this request has read it already. */
+  grant?: UserGrant;
 }
 
 /** What the token would be given today, or why it would be given nothing. */
@@ -43,7 +46,9 @@ export async function standingOfJwt(
   services: Lookups & Pick<Services, 'grants'>,
   claims: AccessClaims,
 ): Promise<Standing> {
+  const grant = claims.gid ? await services.grants.findLive(claims.gid) : undefined;
   const standing = await standingOf(services, {
+    grant,
     clientId: claims.client_id,
     audience: [claims.aud].flat()[0],
     userId: claims.gid && claims.sub,
@@ -52,17 +57,17 @@ export async function standingOfJwt(
     steppedUp: wasSteppedUp(claims),
     scopes: claims.scope.split(' ').filter(Boolean),
   });
-  if ('lapsed' in standing || !claims.gid || (await services.grants.findLive(claims.gid))) return standing;
+  if ('lapsed' in standing || !claims.gid || grant) return standing;
   return { lapsed: 'its login has been revoked, as by a logout, a new password or a reused refresh token' };
 }
 
 async function subjectOf(
   { signIn, catalog }: Lookups,
   client: Client,
-  { userId, steppedUp, audience = '' }: Issued,
+  { userId, steppedUp, audience = '', grant }: Issued,
 ): Promise<Subject | { lapsed: string }> {
   if (userId) {
-    const admission = await signIn.admit(userId);
+    const admission = await signIn.admit(userId, undefined, grant);
     if ('user' in admission) return { ...admission, steppedUp };
     return { lapsed: admission.refused === 'blocked' ? 'its user is blocked' : 'its user has been deleted' };
   }

@@ -1,5 +1,5 @@
 import { openClient } from '../../platform/database/client.ts';
-import { connect } from '../../platform/database/connect.ts';
+import { connect, openPool } from '../../platform/database/connect.ts';
 import { knownMigrations, pendingMigrations } from '../../platform/database/migrate.ts';
 import { errorMessage, OperatorError } from '../../platform/errors.ts';
 import type { Logger } from '../../platform/logger.ts';
@@ -66,7 +66,8 @@ export async function examine(
   const pending = await pendingMigrations(client, await knownMigrations()).catch(() => undefined);
   const unwrapped = await encryptionKeys.unlock(client).catch(() => undefined);
 
-  const db = pending?.length === 0 ? cleanup.adopt(connect(url, log), (opened) => opened.$disconnect()) : undefined;
+  const db =
+    pending?.length === 0 ? cleanup.adopt(connect(openPool(url), log), (opened) => opened.$disconnect()) : undefined;
   const canAsk = unwrapped && !(discovery instanceof Error);
   const diagnosis = canAsk ? await fetchDiagnosis(settings.issuer, new Vault(unwrapped.dataKey)) : undefined;
   return await runChecks({ settings, database: { client, encryptionKeys }, db, discovery, diagnosis });

@@ -78,14 +78,13 @@ export async function findMfaCaller(
 }
 
 async function fromAccessToken(
-  { jwts, grants, issuer }: Services,
+  { jwts, issuer }: Services,
   token: string,
   scope: MfaScope,
 ): Promise<Waiting | undefined> {
-  const claims = await jwts.verify(token);
+  const { claims, grant } = (await jwts.findLive(token)) ?? {};
   const scopes = claims?.scope.split(' ') ?? [];
-  const grant = claims?.gid && scopes.includes(scope) ? await grants.findLive(claims.gid) : undefined;
-  const authentication = grant && authenticationOf(grant);
+  const authentication = grant && scopes.includes(scope) && authenticationOf(grant);
   if (!authentication || grant.audience !== mfaAudience(issuer)) return undefined;
   return {
     clientId: grant.client_id,

@@ -1,9 +1,11 @@
 import type { Database } from '../../platform/database/connect.ts';
 import { ignoreMissingParent } from '../../platform/database/failures.ts';
-import type { Grant } from '../../platform/database/generated/client.ts';
+import { type Grant, Prisma } from '../../platform/database/generated/client.ts';
+import { dateOf, dateOrNull, type JsonRow, queryJson } from '../../platform/database/json-rows.ts';
 import { randomId } from '../../platform/random.ts';
 import { addSeconds, DAY, MINUTE } from '../../platform/time.ts';
 import type { Api } from '../directory/api-schema.ts';
+import { USER_JSON, userOf } from '../directory/user-lookup.ts';
 import type { User } from '../directory/user-schema.ts';
 import type { Authentication } from '../signin/authentication.ts';
 
@@ -26,6 +28,23 @@ export interface NewGrant {
 /** A grant from before second factors rests on a password, and does not say when it was typed. */
 export function authenticationOf(grant: Grant): Authentication | undefined {
   return (grant.authentication as Authentication | null) ?? undefined;
+}
+
+/** With its user as of the same moment. */
+export type UserGrant = Grant & { user: User };
+export type UserGrantRow = JsonRow<Grant> & { user: JsonRow<User> };
+
+/** A `UserGrant`, made of the row of `grants` that the query around it calls `g`. */
+export const GRANT_JSON = Prisma.sql`
+  to_jsonb(g) || jsonb_build_object('user', (SELECT ${USER_JSON} FROM users u WHERE u.user_id = g.user_id))`;
+
+export function grantOf({ user, created_at, revoked_at, expires_at, ...row }: UserGrantRow): UserGrant {
+  const dates = { created_at: dateOf(created_at), revoked_at: dateOrNull(revoked_at), expires_at: dateOf(expires_at) };
+  return { ...row, ...dates, user: userOf(user) };
+}
+
+export function isLive({ revoked_at, expires_at, sign_outs, user }: UserGrant): boolean {
+  return !revoked_at && expires_at > new Date() && sign_outs === user.sign_outs;
 }
 
 /** Every login opens a grant of its own, so that revoking one family of tokens touches no other. */
@@ -55,10 +74,14 @@ export class Grants {
       .catch(ignoreMissingParent);
   }
 
-  async findLive(id: string): Promise<Grant | undefined> {
-    const where = { id, revoked_at: null, expires_at: { gt: new Date() } };
-    const grant = await this.db.grant.findUnique({ where, include: { user: { select: { sign_outs: true } } } });
-    return grant && grant.sign_outs === grant.user.sign_outs ? grant : undefined;
+  /** @param revocationId That of the JWT that names this grant, which must not have been revoked either. */
+  async findLive(id: string, revocationId = ''): Promise<UserGrant | undefined> {
+    const query = Prisma.sql`
+      SELECT ${GRANT_JSON} AS value FROM grants g
+      WHERE id = ${id} AND NOT EXISTS (SELECT FROM revoked_jwts WHERE id = ${revocationId})`;
+    const row = await queryJson<UserGrantRow>(this.db, query);
+    const grant = row && grantOf(row);
+    return grant && isLive(grant) ? grant : undefined;
   }
 
   /** Every use of a token checks its grant, so this also reaches tokens that are being written at this moment. */

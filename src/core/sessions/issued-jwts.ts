@@ -10,6 +10,7 @@ import { signingSecret } from '../directory/apis.ts';
 import type { Catalog } from '../directory/catalog.ts';
 import type { KeyRing } from '../keys/key-ring.ts';
 import { KEY_ALGORITHMS } from '../keys/signing-keys.ts';
+import type { Grants, UserGrant } from './grants.ts';
 
 const id = z.string().regex(/^[\w-]{1,64}$/);
 
@@ -50,24 +51,40 @@ export class IssuedJwts {
     private readonly vault: Vault,
     private readonly catalog: Catalog,
     private readonly keys: KeyRing,
+    private readonly grants: Grants,
   ) {}
 
   /** The claims of an access token that we signed, that has not expired and that has not itself been revoked. */
   async verify(token: string): Promise<AccessClaims | undefined> {
+    const { claims, isShared } = await this.#read(token);
+    if (!claims || (await this.isRevoked(claims))) return undefined;
+    const isForeign =
+      isShared &&
+      claims.gid &&
+      (await this.db.grant.count({ where: { id: claims.gid, audience: apiOf(claims) } })) === 0;
+    return isForeign ? undefined : claims;
+  }
+
+  /** The same in one round trip, and for a user's token only while its login stands. */
+  async findLive(token: string): Promise<{ claims: AccessClaims; grant?: UserGrant } | undefined> {
+    const { claims, isShared } = await this.#read(token);
+    if (!claims?.gid) return claims && !(await this.isRevoked(claims)) ? { claims } : undefined;
+    const grant = await this.grants.findLive(claims.gid, revocationId(claims));
+    return grant && (!isShared || grant.audience === apiOf(claims)) ? { claims, grant } : undefined;
+  }
+
+  /** The holder of a shared secret can write any claim, so the login that such a token names must be one to that API. */
+  async #read(token: string): Promise<{ claims: AccessClaims | undefined; isShared: boolean }> {
     const verified = await jwtVerify(token, (header) => this.#keyFor(header, token), {
       issuer: this.issuer.id,
       algorithms: [...KEY_ALGORITHMS, 'HS256'],
     }).catch((error: unknown) => {
       if (!(error instanceof errors.JOSEError)) throw error;
     });
-    const claims = accessClaims.safeParse(verified?.payload).data;
-    if (!claims || (await this.isRevoked(claims))) return undefined;
-    // The holder of an API's secret can write any claim, so the login that it names must be one to that API.
-    const isForeign =
-      verified?.protectedHeader.alg === 'HS256' &&
-      claims.gid &&
-      (await this.db.grant.count({ where: { id: claims.gid, audience: apiOf(claims) } })) === 0;
-    return isForeign ? undefined : claims;
+    return {
+      claims: accessClaims.safeParse(verified?.payload).data,
+      isShared: verified?.protectedHeader.alg === 'HS256',
+    };
   }
 
   /** An API knows its own HS256 secret, so that secret vouches for tokens to that API and to no other. */
@@ -82,7 +99,7 @@ export class IssuedJwts {
   }
 
   async isRevoked(token: Pick<AccessClaims, 'aud' | 'jti'>): Promise<boolean> {
-    return (await this.db.revokedJwt.count({ where: { id: revocationId(token) } })) > 0;
+    return (await this.db.$executeRaw`SELECT FROM revoked_jwts WHERE id = ${revocationId(token)}`) > 0;
   }
 
   async revoke(token: Pick<AccessClaims, 'aud' | 'jti' | 'exp'>): Promise<void> {

@@ -1,11 +1,12 @@
 import type { Database } from '../../platform/database/connect.ts';
-import type { Grant, RefreshToken } from '../../platform/database/generated/client.ts';
+import { Prisma, type RefreshToken } from '../../platform/database/generated/client.ts';
+import { dateOf, dateOrNull, type JsonRow, queryJson } from '../../platform/database/json-rows.ts';
 import { addSeconds, DAY } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
 import { type Origin, recordEvents } from '../audit/audit.ts';
 import { MAX_TOKEN_LIFETIME } from '../directory/api-schema.ts';
 import type { RefreshPolicy } from '../directory/client-schema.ts';
-import type { Grants } from './grants.ts';
+import { GRANT_JSON, type Grants, grantOf, type UserGrant, type UserGrantRow } from './grants.ts';
 
 const PURPOSE = 'refresh token';
 /** How far behind the newest token a retry may be. */
@@ -13,7 +14,7 @@ const MAX_CATCH_UP = 50;
 /** Spent tokens are kept, to detect reuse, until their family ends. This bounds that for families that never do. */
 const MAX_SPENT_LIFETIME = 365 * DAY;
 
-export type StoredRefreshToken = RefreshToken & { grant: Grant & { user: { blocked: boolean } } };
+export type StoredRefreshToken = RefreshToken & { grant: UserGrant };
 
 /**
  * The successor of a rotating token is a keyed hash of it. A retry within the leeway therefore arrives at the very
@@ -38,9 +39,14 @@ export class RefreshTokens {
   }
 
   async find(token: string): Promise<StoredRefreshToken | undefined> {
-    const where = { hash: this.#hash(token), expires_at: { gt: new Date() } };
-    const include = { grant: { include: { user: { select: { blocked: true } } } } };
-    return (await this.db.refreshToken.findUnique({ where, include })) ?? undefined;
+    const query = Prisma.sql`
+      SELECT to_jsonb(t) || jsonb_build_object('grant', (SELECT ${GRANT_JSON} FROM grants g WHERE g.id = t.grant_id)) AS value
+      FROM refresh_tokens t WHERE hash = ${this.#hash(token)} AND expires_at > ${new Date()}`;
+    const row = await queryJson<JsonRow<RefreshToken> & { grant: UserGrantRow }>(this.db, query);
+    if (!row) return undefined;
+    const { grant, created_at, spent_at, expires_at } = row;
+    const dates = { created_at: dateOf(created_at), spent_at: dateOrNull(spent_at), expires_at: dateOf(expires_at) };
+    return { ...row, ...dates, grant: grantOf(grant) };
   }
 
   /** Returns the token to use next time, or undefined if this one is no longer good. Reuse revokes its family. */

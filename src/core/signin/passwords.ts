@@ -47,6 +47,11 @@ export class Passwords {
     this.#slots = pLimit(Math.max(1, Math.min(availableParallelism(), threadPoolSize - 2)));
   }
 
+  get load(): { running: number; waiting: number } {
+    const running = this.#slots.activeCount;
+    return { running, waiting: this.#waiting - running };
+  }
+
   /** Runs `work` when a slot is free. Each caller has a queue of its own and they take turns, so none crowds out the rest. */
   async withHasher<Result>(work: (hasher: Hasher) => Promise<Result>, caller = 'the server'): Promise<Result> {
     const queue = this.#queues.get(caller) ?? { turn: pLimit(this.#slots.concurrency), members: 0 };

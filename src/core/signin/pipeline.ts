@@ -8,6 +8,7 @@ import type { Client } from '../directory/client-schema.ts';
 import { normaliseEmail } from '../directory/fields.ts';
 import { findUser } from '../directory/user-lookup.ts';
 import { loginName, type User } from '../directory/user-schema.ts';
+import type { UserGrant } from '../sessions/grants.ts';
 import { type Authentication, isSteppedUp, type Login } from './authentication.ts';
 import type { PasswordAttempt, PasswordFactor } from './password-factor.ts';
 
@@ -126,9 +127,10 @@ export class SignInPipeline {
   /**
    * The steps after the first factor. A browser session, a code and a token come in here each time they are used.
    * @param signOuts The user's count when the first factor was read. A token's grant checks that for itself.
+   * @param grant One that this request has read, and the user with it.
    */
-  async admit(userId: string, signOuts?: number): Promise<Admission> {
-    const user = await findUser(this.db, userId);
+  async admit(userId: string, signOuts?: number, grant?: UserGrant): Promise<Admission> {
+    const user = grant?.user_id === userId ? grant.user : await findUser(this.db, userId);
     if (user?.blocked) return { refused: 'blocked' };
     const isOutdated = signOuts !== undefined && signOuts !== user?.sign_outs;
     return user && !isOutdated ? { user } : { refused: 'wrong_credentials' };

@@ -18,7 +18,7 @@ const ROUTES: [method: 'GET' | 'POST' | 'DELETE', url: string, handler: Handler]
 
 /** The parts of Auth0's Authentication API that are not OAuth. None reads a cookie, so any origin may call them. */
 export function addAuthApi(server: FastifyInstance, services: Services): void {
-  const config = { answers: 'json' } as const;
+  const config = { answers: 'json', anonymous: 'always' } as const;
   for (const [method, url, handle] of ROUTES) {
     server.route({
       method,

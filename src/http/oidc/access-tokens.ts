@@ -20,7 +20,7 @@ import { IMPLIED_OPENID } from './dialect/requests.ts';
 const MAX_DROPPED_LOGGED = 20;
 
 /** Auth0's `gty` claim, by grant type. */
-const GRANT_TYPE_CLAIMS: Record<string, string> = {
+export const GRANT_TYPE_CLAIMS: Record<string, string> = {
   client_credentials: 'client-credentials',
   password: 'password',
   refresh_token: 'refresh_token',

@@ -12,7 +12,7 @@ import { lacksSecondFactor, signInError } from './dialect/errors.ts';
 export function findAccount(signIn: SignInPipeline): FindAccount {
   return async (ctx, userId, token) => {
     const login = token ? undefined : browserLogin(ctx);
-    const admission = await signIn.admit(userId, login && loaded(login.signOuts, 'login'));
+    const admission = await signIn.admit(userId, login && loaded(login.signOuts, 'login'), stateOf(ctx).grant);
     if ('refused' in admission) {
       if (admission.refused === 'blocked' && ctx.oidc.route === 'token') throw signInError(ctx, admission);
       return undefined;

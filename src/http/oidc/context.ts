@@ -5,7 +5,7 @@ import type { Api } from '../../core/directory/api-schema.ts';
 import type { Client } from '../../core/directory/client-schema.ts';
 import type { User } from '../../core/directory/user-schema.ts';
 import { type SessionLogin, sessionAuthentication } from '../../core/sessions/browser-sessions.ts';
-import type { Grant } from '../../core/sessions/grants.ts';
+import type { UserGrant } from '../../core/sessions/grants.ts';
 import type { StoredRefreshToken } from '../../core/sessions/refresh-tokens.ts';
 import type { Authentication } from '../../core/signin/authentication.ts';
 
@@ -18,7 +18,8 @@ export interface RequestState {
   steppedUp?: boolean;
   owesSecondFactor?: boolean;
   session?: { cookie: string; login: SessionLogin | undefined };
-  grant?: Grant;
+  /** Read once in a request, and only ever a live one. */
+  grant?: UserGrant;
   refreshToken?: StoredRefreshToken;
   nextRefreshToken?: string;
   /** For the audit log: why each scope that the token lacks was left out. */

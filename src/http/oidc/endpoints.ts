@@ -14,6 +14,7 @@ export interface Endpoint {
   url: string;
   methods: HTTPMethods[];
   answers: 'page' | 'json';
+  anonymous?: 'without a secret';
 }
 
 /** Everything that is handed to oidc-provider. What is not listed here cannot be reached. */
@@ -23,9 +24,9 @@ export const ENDPOINTS: Endpoint[] = [
   { url: PATHS.end_session, methods: ['GET'], answers: 'page' },
   { url: `${PATHS.end_session}/confirm`, methods: ['POST'], answers: 'page' },
   { url: `${PATHS.end_session}/success`, methods: ['GET'], answers: 'page' },
-  { url: PATHS.token, methods: ['POST', 'OPTIONS'], answers: 'json' },
-  { url: PATHS.revocation, methods: ['POST', 'OPTIONS'], answers: 'json' },
-  { url: PATHS.introspection, methods: ['POST', 'OPTIONS'], answers: 'json' },
+  { url: PATHS.token, methods: ['POST', 'OPTIONS'], answers: 'json', anonymous: 'without a secret' },
+  { url: PATHS.revocation, methods: ['POST', 'OPTIONS'], answers: 'json', anonymous: 'without a secret' },
+  { url: PATHS.introspection, methods: ['POST', 'OPTIONS'], answers: 'json', anonymous: 'without a secret' },
   { url: PATHS.userinfo, methods: ['GET', 'POST', 'OPTIONS'], answers: 'json' },
   { url: PATHS.jwks, methods: ['GET', 'OPTIONS'], answers: 'json' },
   { url: '/.well-known/openid-configuration', methods: ['GET', 'OPTIONS'], answers: 'json' },

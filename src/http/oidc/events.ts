@@ -14,9 +14,11 @@ interface Kind {
   failure: EventType;
 }
 
+export const MACHINE_TOKEN: [EventType, string] = ['machineExchange', 'Gave a machine a token'];
+
 const BY_GRANT_TYPE = new Map<string | undefined, Kind>([
   ['authorization_code', { success: ['codeExchange', 'Exchanged a code for tokens'], failure: 'failedCodeExchange' }],
-  ['client_credentials', { success: ['machineExchange', 'Gave a machine a token'], failure: 'failedMachineExchange' }],
+  ['client_credentials', { success: MACHINE_TOKEN, failure: 'failedMachineExchange' }],
   ['password', { success: ['passwordExchange', 'Exchanged a password for tokens'], failure: 'failedPasswordExchange' }],
   ['refresh_token', { success: ['refreshExchange', 'Refreshed tokens'], failure: 'failedRefreshExchange' }],
   [

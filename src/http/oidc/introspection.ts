@@ -29,6 +29,7 @@ export async function reassess(services: Services, ctx: KoaContextWithOIDC, toke
   const grant = stateOf(ctx).refreshToken?.grant;
   const authentication = grant && authenticationOf(grant);
   const standing = await standingOf(services, {
+    grant: stateOf(ctx).grant,
     clientId: token.clientId ?? '',
     audience: audienceOf(ctx, token),
     userId: token.kind === 'ClientCredentials' ? undefined : token.accountId,

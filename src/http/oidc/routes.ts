@@ -1,9 +1,10 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import type { Issuer } from '../../platform/issuer.ts';
+import type { Services } from '../../core/services.ts';
 import { MAX_URL_LENGTH } from '../input.ts';
 import { badRequest } from '../refusal.ts';
 import { parametersOf, translateRequest } from './dialect/requests.ts';
 import { ENDPOINTS, type Endpoint, PATHS } from './endpoints.ts';
+import { answerPlainMachine, PLAIN_HEADERS } from './grants/plain-machine.ts';
 import { providerRequest } from './internals.ts';
 import type { Providers } from './provider.ts';
 
@@ -17,11 +18,17 @@ const PASSED_HEADERS = [
   'auth0-forwarded-for',
 ];
 
-export function addProtocolRoutes(server: FastifyInstance, providers: Providers, issuer: Issuer): void {
+export function addProtocolRoutes(server: FastifyInstance, services: Services, providers: Providers): void {
+  const { issuer } = services;
+
   /** The provider never sees the caller's request, only one made of checked parameters and the issuer's own host. */
-  async function forward({ url, answers }: Endpoint, request: FastifyRequest, reply: FastifyReply): Promise<void> {
+  async function forward({ url, answers }: Endpoint, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
     const isPost = request.method === 'POST';
-    const parameters = translateRequest(url, parametersOf(isPost ? request.body : request.query), issuer).toString();
+    const translated = translateRequest(url, parametersOf(isPost ? request.body : request.query), issuer);
+    const answer = isPost && url === PATHS.token && (await answerPlainMachine(services, request, translated));
+    if (answer) return reply.headers(PLAIN_HEADERS).send(answer);
+
+    const parameters = translated.toString();
     const { uid = '' } = request.params as { uid?: string };
     const path = url.replace(':uid', () => encodeURIComponent(uid));
     const forwarded = providerRequest(request.raw, issuer, {
@@ -35,15 +42,15 @@ export function addProtocolRoutes(server: FastifyInstance, providers: Providers,
     });
     const { handle } = await providers.current({ evenInOutage: url.startsWith('/.well-known/') });
     reply.hijack();
-    await handle(forwarded, reply.raw);
+    return handle(forwarded, reply.raw);
   }
 
   for (const endpoint of ENDPOINTS) {
-    const { url, methods, answers } = endpoint;
+    const { url, methods, answers, anonymous } = endpoint;
     server.route({
       url,
       method: methods,
-      config: { answers },
+      config: { answers, anonymous },
       handler: (request, reply) => forward(endpoint, request, reply),
     });
   }

@@ -1,4 +1,5 @@
 import { PrismaPg } from '@prisma/adapter-pg';
+import pg from 'pg';
 import type { Logger } from '../logger.ts';
 import { type Prisma, PrismaClient } from './generated/client.ts';
 
@@ -11,19 +12,21 @@ export const CONNECT_TIMEOUT_MS = 5000;
 export const APPLICATION_NAME = 'keystead';
 
 /** Nothing here keeps state on a connection, so a pooler in transaction mode may stand in between. */
-export function connect(url: string, log: Logger): Database {
+export function openPool(url: string): pg.Pool {
+  return new pg.Pool({
+    connectionString: url,
+    fallback_application_name: APPLICATION_NAME,
+    max: 10,
+    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    query_timeout: 15_000,
+    keepAlive: true,
+  });
+}
+
+/** Disconnecting also ends the pool. */
+export function connect(pool: pg.Pool, log: Logger): Database {
   const warn = (err: Error): void => log.warn({ err }, 'lost a database connection');
-  const adapter = new PrismaPg(
-    {
-      connectionString: url,
-      fallback_application_name: APPLICATION_NAME,
-      max: 10,
-      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-      query_timeout: 15_000,
-      keepAlive: true,
-    },
-    { onPoolError: warn, onConnectionError: warn },
-  );
+  const adapter = new PrismaPg(pool, { onPoolError: warn, onConnectionError: warn, disposeExternalPool: true });
   return new PrismaClient({
     adapter,
     errorFormat: 'minimal',

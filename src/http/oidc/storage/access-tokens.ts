@@ -1,6 +1,6 @@
 import type { Adapter, AdapterPayload } from 'oidc-provider';
 import type { Services } from '../../../core/services.ts';
-import { currentRequest, loaded } from '../context.ts';
+import { currentRequest, loaded, stateOf } from '../context.ts';
 import { revealJwt } from '../internals.ts';
 import { artifactStore } from './artifacts.ts';
 
@@ -10,8 +10,9 @@ export function accessTokenStore(services: Services): Partial<Adapter> {
   const opaque = artifactStore(services, 'AccessToken');
 
   async function findJwt(jwt: string): Promise<AdapterPayload | undefined> {
-    const claims = await jwts.verify(jwt);
+    const { claims, grant } = (await jwts.findLive(jwt)) ?? {};
     if (!claims) return undefined;
+    stateOf(currentRequest()).grant = grant;
     const { jti, iat, exp, aud, scope, client_id, gid, ...extra } = claims;
     const isUserinfo = currentRequest().oidc.route === 'userinfo';
     if (isUserinfo && !(gid && [aud].flat().includes(issuer.userinfoAudience))) return undefined;

@@ -32,9 +32,9 @@ export function grantPayload({
 export function grantStore({ grants }: Services): Partial<Adapter> {
   return {
     async find(id) {
-      const grant = await grants.findLive(id);
-      stateOf(currentRequest()).grant = grant;
-      return grant && grantPayload(grant);
+      const state = stateOf(currentRequest());
+      if (state.grant?.id !== id) state.grant = await grants.findLive(id);
+      return state.grant && grantPayload(state.grant);
     },
     destroy: (id) => grants.revoke(id),
   };

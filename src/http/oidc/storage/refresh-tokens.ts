@@ -1,6 +1,7 @@
 import type { Adapter, AdapterPayload } from 'oidc-provider';
 import { refreshPolicy } from '../../../core/directory/client-schema.ts';
 import type { Services } from '../../../core/services.ts';
+import { isLive } from '../../../core/sessions/grants.ts';
 import { sidFor } from '../../../core/sessions/sid.ts';
 import { epochSeconds } from '../../../platform/time.ts';
 import { clientOf, currentRequest, loaded, originOfRequest, stateOf } from '../context.ts';
@@ -23,6 +24,7 @@ export function refreshTokenStore({ refreshTokens, vault, events }: Services): P
       }
 
       stateOf(ctx).refreshToken = stored;
+      if (isLive(stored.grant)) stateOf(ctx).grant = stored.grant;
       const payload = stored.payload as AdapterPayload;
       return {
         ...payload,

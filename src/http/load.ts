@@ -1,0 +1,67 @@
+// What one process takes on: from one address, and in all.
+import rateLimit from '@fastify/rate-limit';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { isLoopbackHost, networkOf } from '../platform/addresses.ts';
+import { Overloaded } from '../platform/errors.ts';
+import type { Fields } from './input.ts';
+import { Refusal } from './refusal.ts';
+
+export const MAX_IN_FLIGHT = 2000;
+
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    /** Whom the rate limit counts: every caller, as on a page, or those who send no client secret. */
+    anonymous?: 'always' | 'without a secret';
+    /** For probes, which must tell a busy server from a dead one. */
+    neverShed?: true;
+  }
+}
+
+const hasSecret = ({ headers, body }: FastifyRequest): boolean =>
+  Boolean(headers.authorization || (body as Fields | undefined)?.client_secret);
+
+function shedOverload(server: FastifyInstance): void {
+  let inFlight = 0;
+  const leave = (): number => inFlight--;
+  // Once the body is in, so that slow senders cannot hold the places.
+  server.addHook('preValidation', ({ routeOptions }, reply, done) => {
+    if (routeOptions.config?.neverShed) return done();
+    if (inFlight >= MAX_IN_FLIGHT) return done(new Overloaded('too many requests are in flight'));
+    if (!reply.raw.destroyed) {
+      inFlight++;
+      reply.raw.once('close', leave);
+    }
+    return done();
+  });
+}
+
+/** @param perMinute Anonymous requests from one network address; 0 for no limit. */
+export async function limitLoad(server: FastifyInstance, perMinute: number): Promise<void> {
+  shedOverload(server);
+  if (perMinute === 0) return;
+  await server.register(rateLimit, { global: false });
+  const count = server.createRateLimit({
+    max: perMinute,
+    timeWindow: 60_000,
+    keyGenerator: ({ ip }) => networkOf(ip),
+    // A proxy on the same machine that TRUST_PROXY does not name would put all users under one limit.
+    allowList: ({ ip }) => isLoopbackHost(ip),
+  });
+  async function admit(request: FastifyRequest): Promise<void> {
+    const limit = await count(request);
+    if (limit.isAllowed || !limit.isExceeded) return;
+    const description = `More than ${perMinute} requests in a minute have come from your network. Try again in ${limit.ttlInSeconds} seconds.`;
+    throw new Refusal(429, 'too_many_requests', description, limit.ttlInSeconds);
+  }
+
+  server.addHook('onRequest', (request, _reply, done) => {
+    const { answers, anonymous } = request.routeOptions.config ?? {};
+    if (answers === 'page' || anonymous === 'always') admit(request).then(() => done(), done);
+    else done();
+  });
+  server.addHook('preHandler', (request, _reply, done) => {
+    if (request.routeOptions.config?.anonymous === 'without a secret' && !hasSecret(request))
+      admit(request).then(() => done(), done);
+    else done();
+  });
+}

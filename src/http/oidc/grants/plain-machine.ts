@@ -1,0 +1,95 @@
+// The one request that bypasses oidc-provider, whose own work would cost more than the signature: a machine with a secret
+// that gets what it asks for. Everything else, and every refusal, is the provider's. test/both-roads.test.ts compares the two.
+import { randomBytes } from 'node:crypto';
+import type { FastifyRequest } from 'fastify';
+import { SignJWT } from 'jose';
+import { decideAccess } from '../../../core/access/decide.ts';
+import { shapeAccessToken } from '../../../core/access/token-claims.ts';
+import { signingSecret } from '../../../core/directory/apis.ts';
+import { grantObstacle } from '../../../core/directory/client-rules.ts';
+import { type Client, isPublic } from '../../../core/directory/client-schema.ts';
+import { isClientSecret } from '../../../core/directory/clients.ts';
+import { currentKey } from '../../../core/keys/key-ring.ts';
+import type { Services } from '../../../core/services.ts';
+import { epochSeconds } from '../../../platform/time.ts';
+import { GRANT_TYPE_CLAIMS } from '../access-tokens.ts';
+import { loaded, splitScope } from '../context.ts';
+import { MACHINE_TOKEN } from '../events.ts';
+
+const PLAIN_PARAMETERS = new Set(['grant_type', 'client_id', 'client_secret', 'audience', 'resource', 'scope']);
+
+/** Those that the provider sends to a caller without an origin. */
+export const PLAIN_HEADERS = {
+  'access-control-allow-origin': '*',
+  'access-control-expose-headers': 'WWW-Authenticate',
+};
+
+/** Only credentials that read the same with and without the form-encoding of RFC 6749 section 2.3.1. */
+function basicCredentials(header: string): [id?: string, secret?: string] {
+  const pair = Buffer.from(header.slice('Basic '.length), 'base64');
+  const isCanonical = header === `Basic ${pair.toString('base64')}`;
+  const [, id, secret] = (isCanonical && /^([\w.~-]+):([\w.~-]+)$/.exec(pair.toString())) || [];
+  return [id, secret];
+}
+
+async function machineOf(
+  { catalog, vault }: Services,
+  authorization: string | undefined,
+  parameters: URLSearchParams,
+): Promise<Client | undefined> {
+  const posted = [parameters.get('client_id'), parameters.get('client_secret')];
+  const [id, secret] = authorization === undefined ? posted : basicCredentials(authorization);
+  const isMixed = authorization !== undefined && (posted[1] !== null || (posted[0] ?? id) !== id);
+  const client = id && secret && !isMixed ? await catalog.client(id) : undefined;
+  if (!client || !secret || isPublic(client) || grantObstacle(client, 'client_credentials')) return undefined;
+  return isClientSecret(vault, client, secret) ? client : undefined;
+}
+
+/**
+ * The token response, or undefined if the request is not of that kind. Nothing has then been done.
+ * @param parameters As translated for the provider.
+ */
+export async function answerPlainMachine(
+  services: Services,
+  { headers, ip }: FastifyRequest,
+  parameters: URLSearchParams,
+): Promise<object | undefined> {
+  const { catalog, issuer, keys, vault, events } = services;
+  const isPlain =
+    parameters.get('grant_type') === 'client_credentials' &&
+    headers.origin === undefined &&
+    parameters.keys().every((name) => PLAIN_PARAMETERS.has(name));
+  const client = isPlain && (await machineOf(services, headers.authorization, parameters));
+  if (!client) return undefined;
+
+  const audience = parameters.get('audience') ?? (await catalog.defaultAudience(client, true));
+  const api = audience && (await catalog.api(audience));
+  if (!api) return undefined;
+  const asked = splitScope(parameters.get('scope') ?? undefined);
+  const subject = { clientGrant: (await catalog.clientGrants(client.client_id)).get(api.identifier) };
+  const request = { client, api, subject, scopes: asked.length > 0 ? asked : ('all' as const) };
+  const decision = decideAccess(request);
+  if (decision.refusal) return undefined;
+
+  const { typ, claims } = shapeAccessToken(issuer, request, decision);
+  const { signing_alg: alg, token_lifetime: expires_in } = api;
+  const jwk = alg === 'HS256' ? undefined : currentKey(await keys.current(), alg);
+  const iat = epochSeconds();
+  const gty = GRANT_TYPE_CLAIMS.client_credentials;
+  const access_token = await new SignJWT({
+    jti: randomBytes(32).toString('base64url'),
+    iat,
+    exp: iat + expires_in,
+    iss: issuer.id,
+    ...claims,
+    gty,
+  })
+    .setProtectedHeader({ alg, typ, kid: jwk?.kid })
+    .sign(jwk ?? Buffer.from(loaded(signingSecret(vault, api), 'secret')));
+
+  const scope = claims.scope || undefined;
+  const [type, description] = MACHINE_TOKEN;
+  const about = { client_id: client.client_id, client_name: client.name, audience: api.identifier, scope };
+  events.add({ type, description, ip, user_agent: headers['user-agent'] || undefined, ...about });
+  return { access_token, expires_in, token_type: 'Bearer', scope };
+}

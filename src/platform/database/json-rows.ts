@@ -1,0 +1,17 @@
+// For the few reads on the path of every token. Prisma would take a round trip for each relation.
+import type { Queries } from './connect.ts';
+import type { Prisma } from './generated/client.ts';
+
+/** A row as Postgres writes it in JSON. */
+export type JsonRow<Row> = {
+  [Name in keyof Row]: Date extends Row[Name] ? Exclude<Row[Name], Date> | string : Row[Name];
+};
+
+/** The one value of a query whose one column is JSON and named `value`. */
+export async function queryJson<Value>(queries: Queries, query: Prisma.Sql): Promise<Value | undefined> {
+  return (await queries.$queryRaw<{ value: Value }[]>(query))[0]?.value;
+}
+
+/** The columns hold UTC, and do not say so. */
+export const dateOf = (stamp: string): Date => new Date(`${stamp}Z`);
+export const dateOrNull = (stamp: string | null): Date | null => (stamp === null ? null : dateOf(stamp));

@@ -1,0 +1,124 @@
+import { Agent as Connections, request } from 'node:http';
+import { describe, expect, test } from 'vitest';
+import { MAX_IN_FLIGHT } from '../src/http/load.ts';
+import { credentials } from './support/caller.ts';
+import { advance } from './support/clock.ts';
+import { startKeystead, useKeystead } from './support/keystead.ts';
+import { tenant } from './support/tenant.ts';
+
+const METRICS_TOKEN = 'a-token-for-the-metrics';
+const keystead = await useKeystead(tenant(), { TRUST_PROXY: 'loopback', RATE_LIMIT: '3', METRICS_TOKEN });
+const from = (ip) => ({ 'x-forwarded-for': ip });
+const statuses = async (length, send) =>
+  (await Promise.all(Array.from({ length }, send))).map(({ status }) => status).sort();
+const scrape = async () => (await keystead.get('/metrics', { authorization: `Bearer ${METRICS_TOKEN}` })).text;
+
+describe('the rate limit', () => {
+  test.each([
+    ['the login', (headers) => keystead.get('/authorize', headers)],
+    ['the console', (headers) => keystead.get('/console/users', headers)],
+    ['a link', (headers) => keystead.get('/u/reset-password', headers)],
+    ['sign-up', (headers) => keystead.post('/dbconnections/signup', {}, headers)],
+    ['a public client', (headers) => keystead.post('/oauth/token', { client_id: 'spa' }, headers)],
+  ])('holds for %s, by network and for a minute', async (what, send) => {
+    advance(0);
+    const network = `2001:db8:${Buffer.from(what).toString('hex').slice(-4)}`;
+    const answers = await statuses(4, (_, index) => send(from(`${network}::${index + 1}`)));
+    expect(answers.filter((status) => status === 429)).toHaveLength(1);
+    const refused = await send(from(`${network}::9`));
+    expect([refused.status, refused.headers.get('retry-after'), refused.text]).toEqual([
+      429,
+      '60',
+      expect.stringContaining('More than 3 requests'),
+    ]);
+    expect((await send(from(`${network}:1::1`))).status).not.toBe(429);
+    advance(61);
+    expect((await send(from(`${network}::9`))).status).not.toBe(429);
+  });
+
+  test('spares machines, the keys, probes and loopback', async () => {
+    const headers = from('192.0.2.1');
+    expect((await statuses(4, () => keystead.get('/authorize', headers))).at(-1)).toBe(429);
+    const machine = { grant_type: 'client_credentials', ...credentials('reporter') };
+    expect(await statuses(4, () => keystead.post('/oauth/token', machine, headers))).toEqual(Array(4).fill(200));
+    for (const path of ['/.well-known/jwks.json', '/readyz'])
+      expect((await keystead.get(path, headers)).status).toBe(200);
+    expect(await statuses(4, () => keystead.get('/authorize'))).not.toContain(429);
+  });
+});
+
+test('requests past those that a server takes on get a 503, but not its probes, and it recovers', async () => {
+  const { promise: released, resolve: release } = Promise.withResolvers();
+  await using busy = await startKeystead();
+  let held = 0;
+  // Stands in for a database that has stalled.
+  busy.services.keys.currentOrLast = async () => {
+    held++;
+    await released;
+    return busy.services.keys.current();
+  };
+  const agent = new Connections({ maxSockets: MAX_IN_FLIGHT });
+  const get = () =>
+    new Promise((resolve, reject) =>
+      request(`${busy.url}/.well-known/jwks.json`, { agent }, (answer) => resolve(answer.resume().statusCode))
+        .on('error', reject)
+        .end(),
+    );
+  const waiting = [];
+  while (waiting.length < MAX_IN_FLIGHT) {
+    waiting.push(...Array.from({ length: 250 }, get));
+    await expect.poll(() => held, { interval: 10 }).toBe(waiting.length);
+  }
+  const shed = await busy.machineToken();
+  expect([shed.status, shed.body.error, shed.headers.get('retry-after')]).toEqual([
+    503,
+    'temporarily_unavailable',
+    '2',
+  ]);
+  expect((await busy.get('/healthz')).status).toBe(200);
+  release();
+  expect(new Set(await Promise.all(waiting))).toEqual(new Set([200]));
+  expect((await busy.machineToken()).status).toBe(200);
+});
+
+describe('/metrics', () => {
+  test('needs its token, and is not there without one', async () => {
+    for (const authorization of ['', 'Bearer wrong', METRICS_TOKEN])
+      expect((await keystead.get('/metrics', { authorization })).status).toBe(401);
+    await using plain = await startKeystead(null);
+    expect((await plain.get('/metrics', { authorization: 'Bearer undefined' })).status).toBe(404);
+  });
+
+  test('counts requests by route on both roads, and names nothing that a caller wrote', async () => {
+    const tokens = async () =>
+      Number(/_count\{method="POST",route="\/oauth\/token",status="200"\} (\d+)/.exec(await scrape())?.[1] ?? 0);
+    const before = await tokens();
+    await Promise.all([
+      keystead.machineToken(),
+      keystead.passwordToken(),
+      keystead.get('/secret-path'),
+      keystead.get('/api/v2/users/secret-id'),
+    ]);
+    expect([(await tokens()) - before, (await scrape()).includes('secret-')]).toEqual([2, false]);
+  });
+
+  test('shows the queues for hashes and for connections', async () => {
+    const { promise: released, resolve: release } = Promise.withResolvers();
+    const { passwords, db } = keystead.services;
+    const work = [
+      ...Array.from({ length: 5 }, () => passwords.withHasher(() => released)),
+      ...Array.from({ length: 12 }, () => db.$transaction(() => released)),
+    ];
+    const sum = async (name, state = '\\w+') =>
+      [...(await scrape()).matchAll(new RegExp(`^keystead_${name}\\{state="${state}"\\} (\\d+)`, 'gm'))].reduce(
+        (total, [, value]) => total + Number(value),
+        0,
+      );
+    await expect.poll(() => sum('database_connections', 'busy')).toBe(10);
+    expect(await sum('database_connections', 'waiting')).toBeGreaterThanOrEqual(2);
+    expect(await sum('password_hashes')).toBe(5);
+    release();
+    await Promise.all(work);
+    expect(await sum('password_hashes')).toBe(0);
+  });
+});
