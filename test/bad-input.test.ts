@@ -65,7 +65,7 @@ describe.each(ROUTES.filter(([method]) => method === 'POST'))('the body of %s %s
     ['a JSON array', JSON_TYPE, '[]', 400, 'object'],
     ['JSON null', JSON_TYPE, 'null', 400, 'object'],
     ['deep JSON', JSON_TYPE, `{"a":${'['.repeat(20_000)}${']'.repeat(20_000)}}`, 400, 'nested'],
-    ['a wrong JSON type', JSON_TYPE, '{"client_id":["web"],"csrf":1}', 400, ''],
+    ['a wrong JSON type', JSON_TYPE, '{"client_id":["web"],"csrf":1}', path === '/account' ? 303 : 400, ''],
     ['too many parameters', FORM, Array.from({ length: 201 }, (_, index) => `p${index}=1`).join('&'), 400, '200 parameters'],
     ['another media type', 'text/xml', '<a/>', 415, 'Content-Type'],
     ['compression', FORM, gzipSync('a=b'), 415, 'compressed', { 'content-encoding': 'gzip' }],

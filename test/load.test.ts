@@ -1,4 +1,4 @@
-import { Agent as Connections, request } from 'node:http';
+import { connect } from 'node:net';
 import { describe, expect, test } from 'vitest';
 import { MAX_IN_FLIGHT } from '../src/http/load.ts';
 import { credentials } from './support/caller.ts';
@@ -12,6 +12,12 @@ const from = (ip) => ({ 'x-forwarded-for': ip });
 const statuses = async (length, send) =>
   (await Promise.all(Array.from({ length }, send))).map(({ status }) => status).sort();
 const scrape = async () => (await keystead.get('/metrics', { authorization: `Bearer ${METRICS_TOKEN}` })).text;
+
+function pipeline({ url }, paths) {
+  const socket = connect(new URL(url).port, 'localhost').on('error', () => {});
+  socket.write(paths.map((path) => `GET ${path} HTTP/1.1\r\nHost: localhost\r\n\r\n`).join(''));
+  return socket;
+}
 
 describe('the rate limit', () => {
   test.each([
@@ -57,18 +63,13 @@ test('requests past those that a server takes on get a 503, but not its probes, 
     await released;
     return busy.services.keys.current();
   };
-  const agent = new Connections({ maxSockets: MAX_IN_FLIGHT });
-  const get = () =>
-    new Promise((resolve, reject) =>
-      request(`${busy.url}/.well-known/jwks.json`, { agent }, (answer) => resolve(answer.resume().statusCode))
-        .on('error', reject)
-        .end(),
-    );
-  const waiting = [];
-  while (waiting.length < MAX_IN_FLIGHT) {
-    waiting.push(...Array.from({ length: 250 }, get));
-    await expect.poll(() => held, { interval: 10 }).toBe(waiting.length);
+  // Pipelined, and never read. The callers then hang up, which must not make room while the work goes on.
+  const sockets = [];
+  for (let sent = 250; sent <= MAX_IN_FLIGHT; sent += 250) {
+    sockets.push(pipeline(busy, Array(250).fill('/.well-known/jwks.json')));
+    await expect.poll(() => held, { interval: 10 }).toBe(sent);
   }
+  for (const socket of sockets) socket.destroy();
   const shed = await busy.machineToken();
   expect([shed.status, shed.body.error, shed.headers.get('retry-after')]).toEqual([
     503,
@@ -77,8 +78,25 @@ test('requests past those that a server takes on get a 503, but not its probes, 
   ]);
   expect((await busy.get('/healthz')).status).toBe(200);
   release();
-  expect(new Set(await Promise.all(waiting))).toEqual(new Set([200]));
-  expect((await busy.machineToken()).status).toBe(200);
+  await expect.poll(async () => (await busy.machineToken()).status).toBe(200);
+});
+
+test('answers that nobody reads hold no places', async () => {
+  await using busy = await startKeystead();
+  let arrived = 0;
+  busy.server.server.on('request', () => arrived++);
+  const sockets = [];
+  for (let sent = 280; sent < MAX_IN_FLIGHT + 560; sent += 280) {
+    sockets.push(
+      pipeline(busy, [
+        ...Array(30).fill('/api/openapi.json'),
+        ...Array(125).fill(['/.well-known/jwks.json', '/u/sign-in']).flat(),
+      ]),
+    );
+    await expect.poll(() => arrived, { interval: 10 }).toBe(sent);
+  }
+  await expect.poll(async () => (await busy.machineToken()).status).toBe(200);
+  for (const socket of sockets) socket.destroy();
 });
 
 describe('/metrics', () => {

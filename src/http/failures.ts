@@ -25,7 +25,9 @@ export function sendFailure(pages: Pages, error: Error, request: FastifyRequest,
       .send(pages.renderError(refusal.status, refusal.error, refusal.message));
   }
   // These say nothing of any client or user, so a script from any origin may read why it was refused.
-  return reply.header('access-control-allow-origin', '*').send(refusal.body);
+  return reply
+    .headers({ 'access-control-allow-origin': '*', 'access-control-expose-headers': 'Retry-After' })
+    .send(refusal.body);
 }
 
 /** @param bodyTypes What the route would have taken, for a 415. */

@@ -5,6 +5,7 @@ import { LINK_PATHS, readLink, type WayBack } from '../core/accounts/links.ts';
 import { resetPassword } from '../core/accounts/password-change.ts';
 import type { Client } from '../core/directory/client-schema.ts';
 import { loginName } from '../core/directory/user-schema.ts';
+import { ownMailboxFactors } from '../core/factors/suspension.ts';
 import type { Services } from '../core/services.ts';
 import { Declined } from '../core/signin/declined.ts';
 import { readSignInLink, signInWithLink } from '../core/signin/passwordless.ts';
@@ -67,8 +68,12 @@ async function continueLogin(
 const resetPage: Screen<LinkVisit> = {
   async show(visit) {
     const { user } = await readLink(storeOf(visit), visit.ticket, 'reset');
+    const losesFactor = (await ownMailboxFactors(storeOf(visit), user)).length > 0;
     return showForm(visit, {
       title: 'Choose a new password',
+      lead: losesFactor
+        ? 'Afterwards a code sent to this address won’t do as your second factor. You’ll need another one, or a recovery code.'
+        : undefined,
       account: loginName(user),
       fields: [{ name: 'password', label: 'New password', kind: 'new-password' }],
       buttons: [{ label: 'Save the password' }],

@@ -20,18 +20,24 @@ declare module 'fastify' {
 const hasSecret = ({ headers, body }: FastifyRequest): boolean =>
   Boolean(headers.authorization || (body as Fields | undefined)?.client_secret);
 
+/** Counts work and not connections: a caller neither holds a place by leaving its answer unread, nor frees one by hanging up. */
 function shedOverload(server: FastifyInstance): void {
-  let inFlight = 0;
-  const leave = (): number => inFlight--;
-  // Once the body is in, so that slow senders cannot hold the places.
-  server.addHook('preValidation', ({ routeOptions }, reply, done) => {
-    if (routeOptions.config?.neverShed) return done();
-    if (inFlight >= MAX_IN_FLIGHT) return done(new Overloaded('too many requests are in flight'));
-    if (!reply.raw.destroyed) {
-      inFlight++;
-      reply.raw.once('close', leave);
-    }
-    return done();
+  const working = new Set<FastifyRequest>();
+  server.addHook('onRoute', (route) => {
+    const { handler, config } = route;
+    if (config?.neverShed) return;
+    route.handler = function (request, reply) {
+      if (working.size >= MAX_IN_FLIGHT) throw new Overloaded('too many requests are being worked on');
+      const result = handler.call(this, request, reply);
+      if (!(result instanceof Promise) || reply.sent) return result;
+      working.add(request);
+      return result.finally(() => working.delete(request));
+    };
+  });
+  // A handler that returns its reply is not over until that has been read.
+  server.addHook('onSend', (request, _reply, _payload, done) => {
+    working.delete(request);
+    done();
   });
 }
 

@@ -95,7 +95,7 @@ export async function buildServer(
   addHealthRoutes(server, db);
   addDiagnosticsRoute(server, services.vault);
   pages.assets.addRoutes(server);
-  server.get('/', (_request, reply) =>
+  server.get('/', { config: { answers: 'page' } }, (_request, reply) =>
     pages.send(reply, 'notice', {
       tone: 'done',
       title: 'Keystead is running',

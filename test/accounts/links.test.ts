@@ -61,13 +61,27 @@ describe('a reset link', () => {
     const asked = async () =>
       (await keystead.passwordToken({ clientId: 'mobile', username: user.email, password: CHOSEN })).body;
     const ways = ({ mfa_requirements }) => mfa_requirements.challenge.map(({ type }) => type).sort();
-    await use(await resetLink(user.email));
+    const link = await resetLink(user.email);
+    expect((await keystead.agent().visit(link)).text).toContain('won’t do as your second factor');
+    await use(link);
+    // The owner, who does not know that password, signs in another way.
+    const owner = keystead.agent();
+    const texted = await owner.submit(await owner.authorize({ connection: 'sms' }), { phone: user.phone });
+    const challenge = await owner.submit(texted, { code: (await inbox.last(user.phone)).code });
+    expect((await owner.submit(challenge, { code: totp(user.secret, -30) })).redirect.search).toContain('code=');
     const { mfa_token, ...first } = await asked();
     expect(ways(first)).toEqual(['otp', 'recovery-code']);
     const byMail = { ...credentials('mobile'), mfa_token, challenge_type: 'oob' };
     expect((await sendJson(keystead, 'POST', '/mfa/challenge', byMail)).status).toBe(400);
     await mfaGrant(keystead, 'otp', { mfa_token, otp: totp(user.secret) });
     expect(ways(await asked())).toEqual(['email', 'otp', 'recovery-code']);
+
+    const suspended = async () =>
+      (await manager.get(`${userPath(user)}/authentication-methods`)).some((one) => one.suspended);
+    await use(await resetLink(user.email));
+    expect(await suspended()).toBe(true);
+    await manager.ok('PATCH', userPath(user), { password: PASSWORD });
+    expect(await suspended()).toBe(false);
   });
 
   test("from the login page leads back to the app's request, and gives the guesses back", async () => {

@@ -94,6 +94,18 @@ describe('a form', () => {
     expect((await manager.get(path)).app_metadata).toEqual({ plan: 'cancelled', customer: 7, seats: 2 });
   });
 
+  test('verifies no address that it did not show, and takes no metadata that is nested without end', async () => {
+    const path = userPath(await keystead.addUser());
+    const page = await admin.open(path);
+    await manager.ok('PATCH', path, { email: newAddress() });
+    expect(errorAt(await admin.send(page, 'save', { email_verified: 'on' }), 'email')).toContain(
+      'has been changed since',
+    );
+    expect((await manager.get(path)).email_verified).toBe(false);
+    const deep = (leaf) => `${'{"a":'.repeat(20_000)}${leaf}${'}'.repeat(20_000)}`;
+    expect((await admin.send(page, 'save', { app_metadata: deep(1), 'was.app_metadata': deep(2) })).status).toBe(400);
+  });
+
   test('says that a password must be typed again after a fault in another field', async () => {
     const page = await admin.do(userPath(await keystead.addUser()), 'save', { password: PASSWORD, phone_number: 'x' });
     expect([errorAt(page, 'password'), page.html.includes(PASSWORD)]).toEqual(['Type it again.', false]);

@@ -35,12 +35,15 @@ describe('the implicit grant', () => {
 
   test('passes through the access decision', async () => {
     const messages = await ask({ response_type: 'token', scope: 'offline_access read:messages admin:access' });
-    const bank = await ask({ response_type: 'token', audience: BANK, scope: 'view:balance transfer:funds' });
+    const bank = await ask({ response_type: 'token', audience: BANK, scope: 'view:balance close:account' });
     expect([messages, bank].map(({ scope, access_token }) => [scope, decodeJwt(access_token).scope])).toEqual([
       ['read:messages', 'read:messages'],
       ['view:balance', 'view:balance'],
     ]);
     expect([messages.expires_in, bank.expires_in]).toEqual(['3600', '7200']);
+    expect((await ask({ response_type: 'token', audience: BANK, scope: 'transfer:funds', prompt: 'none' })).error).toBe(
+      'login_required',
+    );
   });
 
   test('needs a nonce for an ID token, and consent for a third party, and never answers in the query', async () => {

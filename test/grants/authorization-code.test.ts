@@ -29,6 +29,8 @@ describe('tokens', () => {
       exp: payload.iat + 3600,
       jti: expect.any(String),
       gid: expect.any(String),
+      amr: ['pwd'],
+      auth_time: expect.any(Number),
       azp: 'web',
       client_id: 'web',
       scope: 'openid read:messages',

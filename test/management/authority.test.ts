@@ -56,7 +56,7 @@ describe('a token with every scope but one can neither come by that one nor take
   ])('%#: by %s', async (method, path, body) => {
     expect((await weaker.call(method, path, body)).body).toMatchObject({
       statusCode: 403,
-      message: expect.stringContaining(`lacks ${lacking}`),
+      message: expect.stringContaining(`lack ${lacking}`),
     });
   });
 

@@ -121,6 +121,7 @@ describeInChromium('in Chromium', () => {
     await enterSentCode(phone);
     await add('Email A code');
     await sees('Get codes by email');
+    await type('Email address', email);
     await press('Email me a code');
     await sees('Enter your code');
     await enterSentCode(email);

@@ -76,13 +76,14 @@ test('hashes go only to a token with read:password_hashes, and upsert needs upda
   const refused = await Promise.all([
     reader.call('POST', '/jobs/users-exports', { include_hashes: true }),
     reader.call('GET', `/jobs/${withHashes.id}`),
+    (await managerOf(keystead, ['read:users', 'read:password_hashes'])).call('GET', `/jobs/${withHashes.id}`),
     creator.call('GET', `/jobs/${plain.id}`),
     creator.call('POST', '/jobs/users-imports', importForm('[]', { upsert: 'true' })),
     reader.call('POST', '/jobs/users-exports', { fields: [{ name: 'password_hash' }] }),
     reader.call('POST', '/jobs/users-exports', { fields: [{ name: 'custom_password_hash.hash' }] }),
     fetch(plain.location.replace(plain.id, withHashes.id)),
   ]);
-  expect(refused.map(({ status }) => status)).toEqual([403, 403, 403, 403, 400, 400, 403]);
+  expect(refused.map(({ status }) => status)).toEqual([403, 403, 403, 403, 403, 400, 400, 403]);
 });
 
 test('a link lasts a minute, and a job a day', async () => {

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import type { User as UserRow } from '../../platform/database/generated/client.ts';
 import { randomId } from '../../platform/random.ts';
+import { resumeFactors } from '../factors/suspension.ts';
 import { signOutEverywhere } from '../sessions/sign-out.ts';
 import { isLastAdministrator, refuseLastAdministrator } from './administrators.ts';
 import { MAX_PERMISSIONS } from './api-schema.ts';
@@ -241,6 +242,8 @@ async function save(change: Change, user_id: string, existing: Stored | undefine
     create: { user_id, ...fields, created_at: now, updated_at: now, roles: newRoles, permissions: newPermissions },
     update: { ...fields, updated_at: now, ...(!sameHoldings && holdings) },
   });
+  // A mailbox is suspended as a second factor for the sake of the password that it set, and that one is gone.
+  if (existing && fields.password_hash) await resumeFactors(tx, user_id);
   if (existing && (fields.blocked || fields.password_hash)) await signOutEverywhere(tx, user_id);
 
   const logged = async (state: Stored): Promise<object> => ({

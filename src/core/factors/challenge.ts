@@ -4,7 +4,7 @@ import type { Services } from '../services.ts';
 import { type Authentication, type Login, withSecondFactor } from '../signin/authentication.ts';
 import { guessCode, tidyCode } from '../signin/code-attempts.ts';
 import { Declined } from '../signin/declined.ts';
-import { type Factor, listFactors, resumeFactors, useFactor } from './factor-store.ts';
+import { type Factor, listFactors, useFactor } from './factor-store.ts';
 import {
   aboutFlow,
   CHANNEL_METHODS,
@@ -18,6 +18,7 @@ import {
 } from './flow.ts';
 import { verifyAssertion } from './passkeys.ts';
 import { spendRecoveryCode } from './recovery-codes.ts';
+import { resumeFactors } from './suspension.ts';
 import { stepOf } from './totp.ts';
 
 export type CodeAnswer = { type: 'otp'; code: string } | { type: 'sent'; code: string; handle?: string };
@@ -80,7 +81,8 @@ export async function passSecondFactor(services: Services, flow: Flow, answer: A
     throw wrongAnswer(answer);
   }
   const { method, factorId } = verdict;
-  await resumeFactors(services.db, flow.user.user_id);
+  // Whoever knows the password that a link set has now shown more than the mailbox.
+  if (flow.authentication.methods[0] === 'pwd') await resumeFactors(services.db, flow.user.user_id);
   const type = factorId ? 'secondFactor' : 'recovery';
   const description = factorId ? 'Passed a second factor' : 'Used a recovery code';
   await recordEvents(services.db, [{ ...about, type, description, details: { method, factor: factorId } }]);

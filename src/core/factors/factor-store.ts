@@ -135,17 +135,6 @@ export async function resetFactors(change: Change, user: Profile): Promise<void>
   });
 }
 
-/** For when a link has set the password: the mailbox that links go to must not then be the second factor as well. */
-export async function suspendOwnMailbox({ tx, vault }: Change, { user_id, email }: Profile): Promise<void> {
-  const factors = await listFactors(tx, vault, user_id);
-  const ids = factors.flatMap((factor) => (factor.type === 'email' && factor.address === email ? factor.id : []));
-  await tx.factor.updateMany({ where: { id: { in: ids } }, data: { suspended: true } });
-}
-
-export async function resumeFactors(queries: Queries, user_id: string): Promise<void> {
-  await queries.factor.updateMany({ where: { user_id, suspended: true }, data: { suspended: false } });
-}
-
 /**
  * Notes a use of a factor, unless it has been removed.
  * @param counter Must be above the last one, so that of all who present one time step or signature count, one passes.

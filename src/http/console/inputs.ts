@@ -1,7 +1,7 @@
 // Between a schema's values and the text of a form.
 import { isDeepStrictEqual } from 'node:util';
 import { InvalidInput } from '../../core/directory/faults.ts';
-import type { Fields } from '../input.ts';
+import { type Fields, parseJson } from '../input.ts';
 import type { Group, Input } from './blocks.ts';
 import type { Visit } from './page.ts';
 
@@ -54,7 +54,7 @@ function parse(input: Input, text: string): unknown {
 
 function parseObject(path: string[], text: string): object {
   try {
-    const value: unknown = JSON.parse(text.trim() || '{}');
+    const value: unknown = parseJson(text.trim());
     if (typeof value === 'object' && value && !Array.isArray(value)) return value;
   } catch {
     // Said below.

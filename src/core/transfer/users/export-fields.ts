@@ -50,7 +50,9 @@ export const exportSchema = z.object({
   include_hashes: z
     .boolean()
     .default(false)
-    .describe('Adds custom_password_hash and, in JSON, mfa_factors. Needs the scope read:password_hashes'),
+    .describe(
+      'Adds custom_password_hash and, in JSON, mfa_factors. Needs read:password_hashes and read:authentication_methods',
+    ),
 });
 
 export type ExportOptions = z.output<typeof exportSchema>;

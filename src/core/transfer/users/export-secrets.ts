@@ -10,6 +10,7 @@ import { entryOf, type FactorEntry } from './formats/mfa-factors.ts';
 import type { StoredUser } from './stored-users.ts';
 
 const UNCLAIMED = 'The password of a sign-up whose address is not confirmed is not exported';
+const SET_BY_MAIL = 'A password that a link set is not exported while that mailbox is suspended as a second factor';
 const PASSKEYS = 'Passkeys are tied to this host, and are not exported';
 const RECOVERY_CODES = 'Recovery codes work only under the key of this Keystead, and are not exported';
 const NOT_IN_CSV = 'CSV holds no second factors, and an import refuses the rows of users who have one. Export as JSON';
@@ -71,8 +72,11 @@ export function secretsOf(
   }
   for (const type of left) notes.push(type === 'passkey' ? PASSKEYS : NOT_IN_CSV);
   if (withRecoveryCodes.has(user.user_id)) notes.push(RECOVERY_CODES);
+  // The suspension does not travel, so the two together would let the one mailbox in.
+  const isSetByMail = factors.get(user.user_id)?.some(({ suspended }) => suspended);
+  if (isSetByMail) notes.push(SET_BY_MAIL);
   return {
-    custom_password_hash: portableHash(vault, user, notes),
+    custom_password_hash: isSetByMail ? undefined : portableHash(vault, user, notes),
     mfa_factors: entries.length > 0 ? entries : undefined,
     factors_left_behind: left.size > 0 ? [...left] : undefined,
   };

@@ -71,6 +71,12 @@ function asRefusal(error: unknown): never {
   throw error instanceof TooManyJobs ? new Refusal(429, 'too_many_requests', error.message) : error;
 }
 
+/** Such an export also holds the seeds of authenticator apps, which need no cracking. */
+function requireSecrets(actor: Parameters<typeof requireScope>[0]): void {
+  requireScope(actor, ['read:password_hashes']);
+  requireScope(actor, ['read:authentication_methods']);
+}
+
 export const JOB_ROUTES: Route[] = [
   route({
     method: 'POST',
@@ -107,7 +113,7 @@ export const JOB_ROUTES: Route[] = [
     status: 201,
     async handle(call) {
       const { connection_id: given, ...options } = call.body;
-      if (options.include_hashes) requireScope(call.actor, ['read:password_hashes']);
+      if (options.include_hashes) requireSecrets(call.actor);
       const connection_id = await connectionId(call, given);
       return present(await call.change((change) => queueExport(change, connection_id, options)).catch(asRefusal));
     },
@@ -123,7 +129,7 @@ export const JOB_ROUTES: Route[] = [
       const found = await getJob(call, call.params.id);
       if (found.request.type === 'users_import') return present(found);
       requireScope(call.actor, ['read:users']);
-      if (found.request.include_hashes) requireScope(call.actor, ['read:password_hashes']);
+      if (found.request.include_hashes) requireSecrets(call.actor);
       return { ...present(found), location: found.status === 'completed' ? downloadLink(call, found.id) : undefined };
     },
   }),

@@ -154,7 +154,10 @@ export const factorsPage: ConsolePage = {
             const { label } = FACTOR_LABELS[factor.type];
             const controls = [{ label: 'Remove', action: 'remove', target: factor.id }];
             return [
-              { text: label, note: 'address' in factor ? factor.address : undefined },
+              {
+                text: factor.suspended ? `${label}, suspended since a password reset` : label,
+                note: 'address' in factor ? factor.address : undefined,
+              },
               { time: factor.created_at },
               { time: factor.last_used_at },
               { of: label, controls },

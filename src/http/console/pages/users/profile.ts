@@ -1,4 +1,5 @@
 import { issueTicket, sendVerification } from '../../../../core/accounts/tickets.ts';
+import { Conflict } from '../../../../core/directory/faults.ts';
 import { getProfile, hasPassword } from '../../../../core/directory/user-lookup.ts';
 import { loginName, type Profile, type ProfileChanges } from '../../../../core/directory/user-schema.ts';
 import { CONTROLLING_FIELDS, deleteUser, updateUser } from '../../../../core/directory/users.ts';
@@ -78,6 +79,17 @@ function groups(user: Profile): Group[] {
 /** An emptied field is removed. */
 function asChanges(typed: Record<string, unknown>): ProfileChanges {
   return Object.fromEntries(Object.entries(typed).map(([name, value]) => [name, value === '' ? null : value]));
+}
+
+/** A tick vouches for the address or the number that the form showed, and not for one that has replaced it since. */
+function refuseUnseen(visit: Visit, typed: Record<string, unknown>, stored: Profile): void {
+  for (const [name, flag] of [
+    ['email', 'email_verified'],
+    ['phone_number', 'phone_verified'],
+  ] as const) {
+    if (typed[flag] && !(name in typed) && visit.posted(name) !== (stored[name] ?? ''))
+      throw new Conflict([name], 'This has been changed since you opened the page. Open it again.');
+  }
 }
 
 function tasks(visit: Visit, user: Profile, isThrottled: boolean): Block[] {
@@ -180,7 +192,12 @@ export const userPage: ConsolePage = {
         );
         if (password || CONTROLLING_FIELDS.some((name) => name in typed)) requireFreshIfOwn(visit);
         const hashed = password ? await hashNewPassword(visit.passwords, password) : undefined;
-        await visit.change((change) => updateUser(change, visit.id, asChanges(typed), hashed)).catch(atLoginName);
+        await visit
+          .change(async (change) => {
+            refuseUnseen(visit, typed, await getProfile(change.tx, visit.id));
+            await updateUser(change, visit.id, asChanges(typed), hashed);
+          })
+          .catch(atLoginName);
         return { message: 'The user has been saved.' };
       },
     },
