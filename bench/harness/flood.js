@@ -10,6 +10,7 @@ const TOKENS_PER_SECOND = 50;
 /** Far more than there are hashing slots. The queue's depth is printed, to show that it never ran dry. */
 const GUESSERS = 64;
 const BUILD_UP_MS = 500;
+const QUEUE_DEPTH = 'keystead_password_hashes{state="waiting"}';
 
 async function duringFlood(server, work) {
   const statuses = [];
@@ -22,9 +23,9 @@ async function duringFlood(server, work) {
     try {
       await setTimeout(BUILD_UP_MS);
       // Only before and after, since a scrape is itself work for the server.
-      depths.push(await server.metric('keystead_password_hashes{state="waiting"}'));
+      depths.push((await server.metrics()).get(QUEUE_DEPTH));
       const latencies = await work();
-      depths.push(await server.metric('keystead_password_hashes{state="waiting"}'));
+      depths.push((await server.metrics()).get(QUEUE_DEPTH));
       return latencies;
     } finally {
       isOver = true;

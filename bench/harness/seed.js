@@ -1,9 +1,11 @@
 // Fills Keystead's tables by SQL. Each row is a copy of one that Keystead wrote, so a new column needs no change here.
 import { unwrapDataKey } from '../../dist/platform/data-key.js';
+import { openClient } from '../../dist/platform/database/client.js';
 import { readWrappedKey } from '../../dist/platform/database/wrapped-key.js';
 import { Vault } from '../../dist/platform/vault.js';
 import { clientNumbered } from './fixture.js';
 
+export const MODEL_EMAIL = 'model@bench.example';
 const BATCH = 50_000;
 // As userNumbered() and clientNumbered().
 const USER_ID = `'auth0|' || left(md5('user ' || n), 24)`;
@@ -12,6 +14,13 @@ const CLIENT_ID = `'client-' || n`;
 const GRANT_ID = `md5('grant ' || n)`;
 
 export const refreshTokenNumbered = (n) => `seeded-refresh-token-${String(n).padStart(22, '0')}`;
+
+/** It skips triggers and the checks of foreign keys, which would take most of the time. */
+export async function openSeeder({ cleanup }, databaseUrl) {
+  const db = cleanup.use(await openClient(databaseUrl));
+  await db.query('SET session_replication_role = replica');
+  return db;
+}
 
 export async function openVault(db, encryptionKey) {
   return new Vault(unwrapDataKey(await readWrappedKey(db), [encryptionKey]).dataKey);
@@ -37,12 +46,12 @@ export async function copyRows(db, table, model, changes, { first = 0, end, valu
 }
 
 /** Each has the role and the password of the tenant file's user. */
-export async function seedUsers(db, modelEmail, end) {
-  const user = `SELECT * FROM users WHERE email = '${modelEmail}'`;
+export async function seedUsers(db, range) {
+  const user = `SELECT * FROM users WHERE email = '${MODEL_EMAIL}'`;
   const created_at = `m.created_at - n * interval '1 second'`;
-  await copyRows(db, 'users', user, { user_id: USER_ID, email: EMAIL, name: `'User ' || n`, created_at }, { end });
+  await copyRows(db, 'users', user, { user_id: USER_ID, email: EMAIL, name: `'User ' || n`, created_at }, range);
   const roles = `SELECT r.* FROM user_roles r JOIN (${user}) u USING (user_id)`;
-  await copyRows(db, 'user_roles', roles, { user_id: USER_ID }, { end });
+  await copyRows(db, 'user_roles', roles, { user_id: USER_ID }, range);
 }
 
 /** Each is like client 0, with a secret and client grants of its own. */

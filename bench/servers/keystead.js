@@ -4,7 +4,6 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import argon2 from 'argon2';
-import { openClient } from '../../dist/platform/database/client.js';
 import {
   API_SCOPE,
   APIS,
@@ -16,11 +15,10 @@ import {
   USERS,
 } from '../harness/fixture.js';
 import { startServer } from '../harness/processes.js';
-import { openVault, seedUsers } from '../harness/seed.js';
+import { MODEL_EMAIL, openSeeder, openVault, seedUsers } from '../harness/seed.js';
 
 const LAUNCHER = join(import.meta.dirname, '..', '..', 'bin', 'keystead.js');
 const PROFILER = join(import.meta.dirname, '..', 'harness', 'profiler.js');
-const MODEL_EMAIL = 'model@bench.example';
 
 export const KEYSTEAD_DIALECT = {
   issuerPath: '/',
@@ -89,19 +87,18 @@ export async function startKeystead(site, options = {}) {
     BENCH_PROFILE_FOLDER: profileFolder,
   });
 
-  const db = site.cleanup.use(await openClient(databaseUrl));
-  // Skips the checks of foreign keys for this connection alone, which would take most of the seeding's time.
-  await db.query('SET session_replication_role = replica');
+  const db = await openSeeder(site, databaseUrl);
   const { rows } = await db.query('SELECT password_hash FROM users WHERE email = $1', [MODEL_EMAIL]);
   assert.ok(!argon2.needsRehash(rows[0].password_hash, HASH_COST), "HASH_COST is no longer Keystead's cost");
-  await seedUsers(db, MODEL_EMAIL, users);
+  await seedUsers(db, { end: users });
   await db.query('ANALYZE users, user_roles');
 
-  async function metric(series) {
+  /** The value of each series. */
+  async function metrics() {
     const response = await fetch(`${server.origin}/metrics`, { headers: { authorization: `Bearer ${metricsToken}` } });
-    const line = (await response.text()).split('\n').find((each) => each.startsWith(`${series} `));
-    assert.ok(line, `/metrics has no ${series}`);
-    return Number(line.slice(series.length));
+    assert.equal(response.status, 200);
+    const lines = (await response.text()).matchAll(/^(\w.*) (\S+)$/gm);
+    return new Map(lines.map(([, series, value]) => [series, Number(value)]));
   }
-  return { ...server, db, vault: await openVault(db, encryptionKey), metric, profileFolder };
+  return { ...server, databaseUrl, db, vault: await openVault(db, encryptionKey), metrics, profileFolder };
 }
