@@ -1,22 +1,56 @@
+// Stopping without failing a request. A balancer may safely send elsewhere only what it has not yet sent here, so new
+// connections are refused, and whatever arrives on an open one is answered, with `Connection: close`.
 import { EventEmitter, once } from 'node:events';
+import type { ServerResponse } from 'node:http';
+import { Server } from 'node:net';
+import { setImmediate } from 'node:timers/promises';
 import type { FastifyInstance } from 'fastify';
 
 export const DRAIN_MS = 10_000;
+/** A proxy may be sending on an idle connection at the moment that it is closed, and cannot repeat a POST. */
+export const LINGER_MS = 2000;
+/** Node's default for the length of the kernel's queue of connections. */
+const BACKLOG = 511;
 
-/** Makes `close()` wait for the requests in flight. Fastify turns new ones away with a 503 meanwhile. */
-export function drainOnClose(server: FastifyInstance): void {
+/** Closing resets the connections that the kernel has queued, and each turn of the event loop takes only one. */
+async function acceptQueued(listener: Server): Promise<void> {
+  let turns = 2;
+  const oneMore = (): void => {
+    turns = 2;
+  };
+  listener.on('connection', oneMore);
+  for (let taken = 0; turns-- > 0 && taken < BACKLOG; taken++) await setImmediate();
+  listener.off('connection', oneMore);
+}
+
+/** Makes `close()` wait for the requests in flight and, behind a proxy, for it to let go of its connections. */
+export function drainOnClose(server: FastifyInstance, isBehindProxy: boolean): void {
   const events = new EventEmitter();
-  let inFlight = 0;
-  server.addHook('onRequest', async (_request, reply) => {
-    inFlight++;
-    reply.raw.once('close', () => {
-      if (--inFlight === 0) events.emit('idle');
-    });
+  const inFlight = new Set<ServerResponse>();
+  function leave(this: ServerResponse): void {
+    inFlight.delete(this);
+    if (inFlight.size === 0) events.emit('idle');
+  }
+  server.addHook('onRequest', (_request, { raw }, done) => {
+    inFlight.add(raw.on('close', leave));
+    done();
   });
+
   server.addHook('preClose', async () => {
-    if (inFlight === 0) return;
-    await once(events, 'idle', { signal: AbortSignal.timeout(DRAIN_MS) }).catch(() => {
-      server.log.warn({ inFlight }, 'cutting off requests that did not finish in time');
+    const listener = server.server;
+    if (!listener.listening) return;
+    const deadline = AbortSignal.timeout(DRAIN_MS);
+    await acceptQueued(listener);
+    // `localhost` may have a second listener, whose requests Fastify cuts off as soon as the first has closed.
+    // The `close` of an HTTP server would also drop the idle connections.
+    if (server.addresses().length === 1) Server.prototype.close.call(listener);
+    // Fastify marks the answers to later requests itself.
+    for (const response of inFlight) if (!response.headersSent) response.setHeader('connection', 'close');
+
+    if (isBehindProxy) await once(listener, 'close', { signal: AbortSignal.timeout(LINGER_MS) }).catch(() => {});
+    if (inFlight.size === 0) return;
+    await once(events, 'idle', { signal: deadline }).catch(() => {
+      server.log.warn({ inFlight: inFlight.size }, 'cutting off requests that did not finish in time');
     });
   });
 }

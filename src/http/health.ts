@@ -6,11 +6,13 @@ export function addHealthRoutes(server: FastifyInstance, db: Database): void {
   const config = { neverShed: true } as const;
   server.get('/healthz', { config }, async () => ({ status: 'ok' }));
   server.get('/readyz', { config }, async (_request, reply) => {
+    const notReady = (status: string): unknown => reply.code(503).header('retry-after', '2').send({ status });
+    if (!server.server.listening) return notReady('stopping');
     try {
       await db.$queryRaw`SELECT 1`;
       return { status: 'ok' };
     } catch {
-      return reply.code(503).send({ status: 'the database does not answer' });
+      return notReady('the database does not answer');
     }
   });
 }

@@ -55,6 +55,7 @@ export async function buildServer(
     requestTimeout: 30_000,
     pluginTimeout: 2 * DRAIN_MS,
     forceCloseConnections: true,
+    return503OnClosing: false,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: MAX_URL_LENGTH },
     rewriteUrl: (request) => routeUrl(issuer, request.url ?? '/'),
     frameworkErrors: (error, request, reply) => sendFailure(pages, error, request, reply),
@@ -62,7 +63,7 @@ export async function buildServer(
 
   const { METRICS_TOKEN } = installation.settings;
   if (METRICS_TOKEN) (await import('./metrics.ts')).addMetrics(server, services, METRICS_TOKEN);
-  drainOnClose(server);
+  drainOnClose(server, trustedProxies.length > 0);
   addSecurityHeaders(server, issuer);
   await limitLoad(server, installation.settings.RATE_LIMIT);
   guardInput(server);
