@@ -1,6 +1,12 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
-import { expect, test, vi } from 'vitest';
+import { pino } from 'pino';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { openClient } from '../src/platform/database/client.ts';
+import { connect as connectPrisma, openPool } from '../src/platform/database/connect.ts';
+import { isDatabaseOutage } from '../src/platform/database/failures.ts';
+import { exclusively, LOCKS } from '../src/platform/database/locks.ts';
+import { RevisionCache } from '../src/platform/database/revision-cache.ts';
 import { sweep } from '../src/platform/database/sweeper.ts';
 import { DAY } from '../src/platform/time.ts';
 import { advance } from './support/clock.ts';
@@ -108,4 +114,39 @@ test('the sweeper deletes what has expired, past one batch and beside another sw
     audit_events: 2,
   });
   expect((await keystead.refresh('web', fresh.refresh_token)).status).toBe(200);
+});
+
+test('a transaction that times out, and whose rollback does too, takes no later write with it', async () => {
+  const { DATABASE_URL } = await newDatabase();
+  await query(DATABASE_URL, 'CREATE TABLE notes (text TEXT)');
+  await using holder = await openClient(DATABASE_URL);
+  await holder.query('SELECT pg_advisory_lock($1)', [LOCKS.directory]);
+  const impatient = new URL(DATABASE_URL);
+  impatient.searchParams.set('query_timeout', '1000');
+  const db = connectPrisma(openPool(impatient.href), pino({ level: 'silent' }));
+  onTestFinished(() => db.$disconnect());
+
+  await expect(exclusively(db, 'directory', async () => {})).rejects.toSatisfy(isDatabaseOutage);
+  await holder.query('SELECT pg_advisory_unlock_all()');
+  await db.$executeRaw`INSERT INTO notes VALUES ('acknowledged')`;
+  expect(await query(DATABASE_URL, 'SELECT text FROM notes')).toEqual([{ text: 'acknowledged' }]);
+});
+
+test('a lookup does not rest on a check that was already old when it began', async () => {
+  vi.useFakeTimers({ toFake: ['performance'] });
+  let stored = { value: 1n };
+  let delay;
+  const cache = new RevisionCache({ revision: { findUniqueOrThrow: () => delay?.promise ?? Promise.resolve(stored) } });
+  const look = () => cache.get('key', async () => stored.value);
+  expect(await look()).toBe(1n);
+
+  vi.advanceTimersByTime(501);
+  const slow = Promise.withResolvers();
+  delay = slow;
+  const early = look();
+  [delay, stored] = [undefined, { value: 2n }];
+  vi.advanceTimersByTime(1000);
+  const late = look();
+  slow.resolve({ value: 1n });
+  expect([await early, await late]).toEqual([1n, 2n]);
 });

@@ -13,7 +13,7 @@ export const APPLICATION_NAME = 'keystead';
 
 /** Nothing here keeps state on a connection, so a pooler in transaction mode may stand in between. */
 export function openPool(url: string): pg.Pool {
-  return new pg.Pool({
+  const pool = new pg.Pool({
     connectionString: url,
     fallback_application_name: APPLICATION_NAME,
     max: 10,
@@ -21,6 +21,12 @@ export function openPool(url: string): pg.Pool {
     query_timeout: 15_000,
     keepAlive: true,
   });
+  // Prisma gives a connection back even if its ROLLBACK has timed out. Later writes would join that transaction, be
+  // acknowledged, and never be committed. The pool drops a connection that is ending.
+  pool.on('release', (error, client) => {
+    if (!error && client.getTransactionStatus() !== 'I') client.end().catch(() => {});
+  });
+  return pool;
 }
 
 /** Disconnecting also ends the pool. */

@@ -15,7 +15,9 @@ export class RevisionCache {
   constructor(private readonly db: Database) {}
 
   async get<Value>(key: string, load: () => Promise<Value>): Promise<Value> {
-    if (performance.now() - this.#checkedAt > CHECK_AFTER_MS) {
+    const askedAt = performance.now();
+    // Twice, if the check that is under way was already too old.
+    for (let checks = 0; checks < 2 && askedAt - this.#checkedAt > CHECK_AFTER_MS; checks++) {
       this.#check ??= this.#checkRevision().finally(() => {
         this.#check = undefined;
       });
