@@ -19,6 +19,8 @@ function projects(mode) {
   // The release checks install the package from the npm registry, so they run only when they are asked for.
   const release = { name: 'release', include: ['test/release/*.check.ts'], isolate: true };
   if (mode === 'release') return [release];
+  // These need Debian's Postgres and PgBouncer, and have bounds in seconds, so they never run beside the others.
+  if (mode === 'faults') return [{ name: 'faults', include: ['test/faults/*.fault.ts'] }];
   const behindNginx = { name: 'behind nginx', include: ['test/compat/*.test.ts'], provide: { nginx: findNginx() } };
   return [
     ...(mode === 'all' ? [release] : []),

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, globSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
 const MAC_CHROME = '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome';
@@ -10,3 +10,8 @@ function find(setting, names, elsewhere) {
 
 export const findChromium = () => find('CHROMIUM_PATH', ['chromium', 'chromium-browser', 'google-chrome'], MAC_CHROME);
 export const findNginx = () => find('NGINX_PATH', ['nginx'], '/usr/sbin/nginx');
+export const findPgBouncer = () => find('PGBOUNCER_PATH', ['pgbouncer'], '/usr/sbin/pgbouncer');
+
+/** Debian keeps the server's programs off the PATH, in a folder for each version. */
+export const findPostgres = () =>
+  find('POSTGRES_PATH', ['postgres'], globSync('/usr/lib/postgresql/*/bin/postgres').sort().at(-1) ?? '');
