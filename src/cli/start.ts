@@ -10,7 +10,7 @@ import { packagePath } from '../platform/package-root.ts';
 import { loadEnvironment, parseSettings, type Settings } from '../platform/settings.ts';
 import { welcome } from './welcome.ts';
 
-const STOP_PATIENCE_MS = 25_000;
+export const STOP_PATIENCE_MS = 25_000;
 
 /** For a start or a stop that hangs. Nothing committed is lost, and the next start clears what is left. */
 function giveUp(): never {
