@@ -51,11 +51,11 @@ async function expectRecovery(site, traffic, tokens, annotate) {
   );
   const took = Math.round(performance.now() - backAt);
   await annotate(`every replica wrote again ${took} ms after the database was back`);
-  expect(took).toBeLessThan(RESUME_MS);
+  expect.soft(took).toBeLessThan(RESUME_MS);
   await traffic.flows();
   await traffic.stop();
-  expect(traffic.failures()).toEqual([UNAVAILABLE]);
-  expect(traffic.failures(backAt + RESUME_MS)).toEqual([]);
+  expect.soft(traffic.failures()).toEqual([UNAVAILABLE]);
+  expect.soft(traffic.failures(backAt + RESUME_MS)).toEqual([]);
 }
 
 async function tokenForEachReplica(site) {
@@ -95,7 +95,7 @@ describe('three replicas behind nginx, on Postgres', () => {
     }
     await traffic.flows();
     await traffic.stop();
-    expect(traffic.failures()).toEqual([]);
+    expect.soft(traffic.failures()).toEqual([]);
     await traffic.ledger.check(site, postgres.url);
   });
 
@@ -111,8 +111,8 @@ describe('three replicas behind nginx, on Postgres', () => {
     await traffic.flows();
     await traffic.stop();
     await site.startReplica(0);
-    expect(traffic.failures()).toEqual([CUT_OFF]);
-    expect(traffic.failures(deadAt + 100)).toEqual([]);
+    expect.soft(traffic.failures()).toEqual([CUT_OFF]);
+    expect.soft(traffic.failures(deadAt + 100)).toEqual([]);
     await traffic.ledger.check(site, postgres.url);
   });
 
@@ -154,11 +154,11 @@ describe('three replicas behind nginx, through PgBouncer, on a primary with a sy
     await manager.ok('DELETE', `/clients/${client_id}`);
     // The bound is on when a request is sent, so a slow machine cannot fail it.
     await setTimeout(1000);
-    expect(await statuses()).toEqual([401, 401, 401]);
+    expect.soft(await statuses()).toEqual([401, 401, 401]);
 
     expect((await site.passwordToken()).status).toBe(200);
     await traffic.stop();
-    expect(traffic.failures()).toEqual([]);
+    expect.soft(traffic.failures()).toEqual([]);
     await traffic.ledger.check(site, primary.url);
   });
 
