@@ -139,8 +139,17 @@ describe('three replicas behind nginx, through PgBouncer, on a primary with a sy
   test('started at once on an empty database, they migrate once and share one set of keys', () =>
     expectOneInstallation(site, primary));
 
-  test('the flows pass, and a deleted client is refused everywhere within a second', async () => {
+  test('the flows pass', async () => {
     await using traffic = await new Traffic(site).start();
+    expect((await site.passwordToken()).status).toBe(200);
+    await traffic.flows();
+    await traffic.stop();
+    expect.soft(traffic.failures()).toEqual([]);
+    await traffic.ledger.check(site, primary.url);
+  });
+
+  // Without the traffic, since a replica that creates a user empties its cache and would hide a stale one.
+  test('a deleted client is refused everywhere within a second', async () => {
     const { manager, replicas } = site;
     const { client_id, client_secret } = await manager.ok('POST', '/clients', {
       name: 'Short-lived',
@@ -154,12 +163,7 @@ describe('three replicas behind nginx, through PgBouncer, on a primary with a sy
     await manager.ok('DELETE', `/clients/${client_id}`);
     // The bound is on when a request is sent, so a slow machine cannot fail it.
     await setTimeout(1000);
-    expect.soft(await statuses()).toEqual([401, 401, 401]);
-
-    expect((await site.passwordToken()).status).toBe(200);
-    await traffic.stop();
-    expect.soft(traffic.failures()).toEqual([]);
-    await traffic.ledger.check(site, primary.url);
+    expect(await statuses()).toEqual([401, 401, 401]);
   });
 
   test('promotion of the standby is a 503 until it is done, and loses nothing', async ({ annotate }) => {
