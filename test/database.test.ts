@@ -150,3 +150,13 @@ test('a lookup does not rest on a check that was already old when it began', asy
   slow.resolve({ value: 1n });
   expect([await early, await late]).toEqual([1n, 2n]);
 });
+
+test('lookups at the same moment share one load, but not its miss, and a failure is not remembered', async () => {
+  const cache = new RevisionCache({ revision: { findUniqueOrThrow: async () => ({ value: 1n }) } });
+  const twice = (key, load) => Promise.all([cache.get(key, load), cache.get(key, load)]);
+  const found = vi.fn(async () => 'found');
+  expect([await twice('a', found), found.mock.calls.length]).toEqual([['found', 'found'], 1]);
+  expect(await twice('b', vi.fn(async () => 'new').mockResolvedValueOnce(undefined))).toEqual([undefined, 'new']);
+  await expect(twice('c', () => Promise.reject(new Error('down')))).rejects.toThrow('down');
+  expect(await cache.get('c', found)).toBe('found');
+});

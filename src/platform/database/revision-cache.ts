@@ -7,7 +7,7 @@ const CHECK_AFTER_MS = 500;
  * a second old, so a change reaches every process within that time without LISTEN. A miss is never remembered.
  */
 export class RevisionCache {
-  #entries = new Map<string, unknown>();
+  #entries = new Map<string, Promise<unknown>>();
   #revision: bigint | undefined;
   #checkedAt = Number.NEGATIVE_INFINITY;
   #check: Promise<void> | undefined;
@@ -23,15 +23,28 @@ export class RevisionCache {
       });
       await this.#check;
     }
-    // A load that a change overtakes lands in the map that the change discarded.
-    const entries = this.#entries;
-    const value = (entries.get(key) as Value | undefined) ?? (await load());
-    if (value !== undefined) entries.set(key, value);
-    return value;
+    const known = this.#entries.get(key) as Promise<Value> | undefined;
+    // Callers share a load, or each change would send all of them to the database at once. They do not share its miss,
+    // which may be older than what they ask for.
+    return (known && (await known)) ?? this.#load(key, load);
   }
 
   clear(): void {
     this.#entries = new Map();
+  }
+
+  async #load<Value>(key: string, load: () => Promise<Value>): Promise<Value> {
+    // A load that a change overtakes lands in the map that the change discarded.
+    const entries = this.#entries;
+    const loading = load();
+    entries.set(key, loading);
+    let value: Value | undefined;
+    try {
+      value = await loading;
+      return value;
+    } finally {
+      if (value === undefined && entries.get(key) === loading) entries.delete(key);
+    }
   }
 
   async #checkRevision(): Promise<void> {
