@@ -13,7 +13,12 @@ const needsTuning =
   process.platform === 'linux' && (process.argv[2] === 'start' || movesUsers) && !process.env.MALLOC_ARENA_MAX;
 if (needsTuning) {
   process.env.MALLOC_ARENA_MAX = '1';
-  command.unshift('--max-semi-space-size=8');
+  // That one heap keeps the memory of the hashes that run at once. Asking the kernel for it anew doubles their cost.
+  if (!movesUsers) {
+    process.env.MALLOC_MMAP_THRESHOLD_ ??= String(32 * 1024 * 1024);
+    process.env.MALLOC_TRIM_THRESHOLD_ ??= String(64 * 1024 * 1024);
+  }
+  command.unshift('--max-semi-space-size=8', '--expose-gc');
 }
 // Streaming makes garbage fast, and V8 would let it pile up to four times what is in use.
 if (movesUsers) setFlagsFromString('--heap-growing-percent=50');

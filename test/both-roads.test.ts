@@ -103,7 +103,7 @@ async function outcomeOf(request, extra, added) {
   const header = decodeProtectedHeader(access_token);
   const key = header.alg === 'HS256' ? Buffer.from(SHARED) : (await keystead.services.keys.current()).verifier;
   const { jti, ...claims } = (await jwtVerify(access_token, key)).payload;
-  return structuredClone({ ...outcome, header, claims, jti: jti.length });
+  return structuredClone({ ...outcome, header, claims, hasId: /^[\w-]{32,64}$/.test(jti) });
 }
 
 test('a machine gets the same answer, token and audit event by the direct road as from the provider', async () => {

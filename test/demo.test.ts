@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { expect, test } from 'vitest';
-import { freePort } from '../src/platform/ports.ts';
 import { describeInChromium, heading, signIn, useChromium } from './support/chromium.ts';
+import { freePort } from './support/ports.ts';
 import { ROOT, spawnServer } from './support/server-process.ts';
 
 const newPage = useChromium();

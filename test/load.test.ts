@@ -1,4 +1,6 @@
 import { connect } from 'node:net';
+import { availableParallelism } from 'node:os';
+import { setImmediate } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { MAX_IN_FLIGHT } from '../src/http/load.ts';
 import { credentials } from './support/caller.ts';
@@ -97,6 +99,25 @@ test('answers that nobody reads hold no places', async () => {
   }
   await expect.poll(async () => (await busy.machineToken()).status).toBe(200);
   for (const socket of sockets) socket.destroy();
+});
+
+test('hashing leaves a core free while most passwords are wrong, and takes it back when they are right', async () => {
+  const { passwords } = keystead.services;
+  const hash = await passwords.withHasher((hasher) => hasher.hash('right'));
+  async function mostAtOnce(password) {
+    const check = () => passwords.withHasher((hasher) => hasher.verify(hash, password));
+    await Promise.all(Array.from({ length: 12 }, check));
+    const checks = Array.from({ length: 4 }, check);
+    await setImmediate();
+    const { running } = passwords.load;
+    await Promise.all(checks);
+    return running;
+  }
+  const atMost = (cores) => Math.max(1, Math.min(2, cores));
+  expect([await mostAtOnce('wrong'), await mostAtOnce('right')]).toEqual([
+    atMost(availableParallelism() - 1),
+    atMost(availableParallelism()),
+  ]);
 });
 
 describe('/metrics', () => {

@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { decodeJwt } from 'jose';
 import { expect, test, vi } from 'vitest';
-import { freePort } from '../src/platform/ports.ts';
 import { sentToApp } from './support/agent.ts';
 import { useKeystead } from './support/keystead.ts';
+import { freePort } from './support/ports.ts';
 import { ROOT } from './support/server-process.ts';
 import { client, tenant } from './support/tenant.ts';
 

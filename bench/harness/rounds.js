@@ -1,7 +1,8 @@
 import { measure, prepareLanes } from './load.js';
 import { profiled } from './profile.js';
 
-const WARM_UP_SHARE = 0.6;
+// V8 is still compiling for the first few thousand requests, on the same cores.
+const WARM_UP_SHARE = 2;
 
 /**
  * Warms up each flow on each server that has it, then measures them all once in each round, so that a slow minute of

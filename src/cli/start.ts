@@ -39,6 +39,8 @@ async function start(): Promise<void> {
 
   await using cleanup = new AsyncDisposableStack();
   await serve(settings, log, cleanup, (text) => process.stdout.write(text));
+  // Loading leaves some 20 MB behind, which an idle server would never have cause to collect.
+  setTimeout(() => globalThis.gc?.({ type: 'major', flavor: 'last-resort' }), 1000).unref();
   log.info(`stopping on ${await stopped}`);
 }
 

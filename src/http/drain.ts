@@ -2,7 +2,7 @@
 // connections are refused, and whatever arrives on an open one is answered, with `Connection: close`.
 import { EventEmitter, once } from 'node:events';
 import type { ServerResponse } from 'node:http';
-import { Server } from 'node:net';
+import { Server, Socket } from 'node:net';
 import { setImmediate } from 'node:timers/promises';
 import type { FastifyInstance } from 'fastify';
 
@@ -26,13 +26,19 @@ async function acceptQueued(listener: Server): Promise<void> {
 /** Makes `close()` wait for the requests in flight and, behind a proxy, for it to let go of its connections. */
 export function drainOnClose(server: FastifyInstance, isBehindProxy: boolean): void {
   const events = new EventEmitter();
-  const inFlight = new Set<ServerResponse>();
-  function leave(this: ServerResponse): void {
-    inFlight.delete(this);
-    if (inFlight.size === 0) events.emit('idle');
+  let inFlight = 0;
+  // Not a set of the responses: V8 would keep each one that had passed through it until its next full collection.
+  const latest = new Map<Socket, ServerResponse>();
+  function leave(): void {
+    if (--inFlight === 0) events.emit('idle');
   }
-  server.addHook('onRequest', (_request, { raw }, done) => {
-    inFlight.add(raw.on('close', leave));
+  server.addHook('onRequest', ({ raw: { socket } }, { raw }, done) => {
+    inFlight++;
+    if (socket instanceof Socket && !socket.destroyed) {
+      if (!latest.has(socket)) socket.once('close', () => latest.delete(socket));
+      latest.set(socket, raw);
+    }
+    raw.on('close', leave);
     done();
   });
 
@@ -45,12 +51,12 @@ export function drainOnClose(server: FastifyInstance, isBehindProxy: boolean): v
     // The `close` of an HTTP server would also drop the idle connections.
     if (server.addresses().length === 1) Server.prototype.close.call(listener);
     // Fastify marks the answers to later requests itself.
-    for (const response of inFlight) if (!response.headersSent) response.setHeader('connection', 'close');
+    for (const response of latest.values()) if (!response.headersSent) response.setHeader('connection', 'close');
 
     if (isBehindProxy) await once(listener, 'close', { signal: AbortSignal.timeout(LINGER_MS) }).catch(() => {});
-    if (inFlight.size === 0) return;
+    if (inFlight === 0) return;
     await once(events, 'idle', { signal: deadline }).catch(() => {
-      server.log.warn({ inFlight: inFlight.size }, 'cutting off requests that did not finish in time');
+      server.log.warn({ inFlight }, 'cutting off requests that did not finish in time');
     });
   });
 }

@@ -25,7 +25,8 @@ export function addSecurityHeaders(server: FastifyInstance, issuer: Issuer): voi
   ]);
   // On loopback it would force https on every other program that a developer runs there.
   if (issuer.isSecure && !issuer.isLoopback) headers.set('strict-transport-security', 'max-age=31536000');
-  server.addHook('onRequest', async (_request, reply) => {
+  server.addHook('onRequest', (_request, reply, done) => {
     reply.raw.setHeaders(headers);
+    done();
   });
 }

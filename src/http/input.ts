@@ -8,6 +8,8 @@ const MAX_PARAMETERS = 200;
 const MAX_JSON_DEPTH = 32;
 const CHARSETS = ['utf-8', 'utf8', 'us-ascii', 'iso-8859-1'];
 
+const STRICT_UTF8 = new TextDecoder('utf-8', { fatal: true });
+
 export type Fields = Record<string, unknown>;
 
 declare module 'fastify' {
@@ -23,7 +25,7 @@ export function bodyTooLarge({ routeOptions }: FastifyRequest): string {
 
 /** Refuses malformed input before any route sees it, so that no route has to think of NUL bytes or repeated names. */
 export function guardInput(server: FastifyInstance): void {
-  server.addHook('onRequest', async (request) => {
+  server.addHook('onRequest', (request, _reply, done) => {
     const { url, headers, routeOptions } = request;
     if (url.length > MAX_URL_LENGTH) throw badRequest(`The URL is longer than ${MAX_URL_LENGTH} characters.`, 414);
     if (/[^\x21-\x7E]/.test(url)) throw badRequest('The URL holds characters that are not percent-encoded.');
@@ -32,7 +34,8 @@ export function guardInput(server: FastifyInstance): void {
       throw badRequest(bodyTooLarge(request), 413);
     const [path = '', ...query] = url.split('?');
     decode(path);
-    parseForm(query.join('?'), routeOptions.config?.repeatable);
+    if (query.length > 0) parseForm(query.join('?'), routeOptions.config?.repeatable);
+    done();
   });
   readBodies(server, { 'application/x-www-form-urlencoded': parseForm, 'application/json': parseJsonObject });
 }
@@ -53,7 +56,7 @@ function bodyText({ headers }: FastifyRequest, body: Buffer): string {
   const charset = /charset="?([^";\s]*)/i.exec(headers['content-type'] ?? '')?.[1] ?? 'utf-8';
   if (!CHARSETS.includes(charset.toLowerCase())) throw badRequest('The body must be in UTF-8.', 415);
   try {
-    return new TextDecoder('utf-8', { fatal: true }).decode(body);
+    return STRICT_UTF8.decode(body);
   } catch {
     throw badRequest('The body is not valid UTF-8.');
   }
@@ -65,6 +68,7 @@ function checked(text: string): string {
 }
 
 function decode(encoded: string): string {
+  if (/^[\w.~/-]*$/.test(encoded)) return encoded;
   try {
     return checked(decodeURIComponent(encoded.replaceAll('+', ' ')));
   } catch (error) {
@@ -83,9 +87,10 @@ export function parseForm(text: string, repeatable: string[] = [], limit = MAX_P
   if (pairs.length > limit) throw badRequest(`The request has more than ${limit} parameters.`);
   const fields = new Map<string, string>();
   for (const pair of pairs) {
-    const [name = '', ...value] = pair.split('=').map(decode);
+    const equals = pair.includes('=') ? pair.indexOf('=') : pair.length;
+    const [name, value] = [decode(pair.slice(0, equals)), decode(pair.slice(equals + 1))];
     if (!repeatable.includes(name)) refuseRepeat(fields, name);
-    fields.set(name, value.join('='));
+    fields.set(name, value);
   }
   return Object.fromEntries(fields);
 }

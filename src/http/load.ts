@@ -9,6 +9,9 @@ import { Refusal } from './refusal.ts';
 export const MAX_IN_FLIGHT = 2000;
 
 declare module 'fastify' {
+  interface FastifyRequest {
+    holdsPlace: boolean;
+  }
   interface FastifyContextConfig {
     /** Whom the rate limit counts: every caller, as on a page, or those who send no client secret. */
     anonymous?: 'always' | 'without a secret';
@@ -22,21 +25,27 @@ const hasSecret = ({ headers, body }: FastifyRequest): boolean =>
 
 /** Counts work and not connections: a caller neither holds a place by leaving its answer unread, nor frees one by hanging up. */
 function shedOverload(server: FastifyInstance): void {
-  const working = new Set<FastifyRequest>();
+  let working = 0;
+  server.decorateRequest('holdsPlace', false);
+  function leave(request: FastifyRequest): void {
+    if (request.holdsPlace) working--;
+    request.holdsPlace = false;
+  }
   server.addHook('onRoute', (route) => {
     const { handler, config } = route;
     if (config?.neverShed) return;
     route.handler = function (request, reply) {
-      if (working.size >= MAX_IN_FLIGHT) throw new Overloaded('too many requests are being worked on');
+      if (working >= MAX_IN_FLIGHT) throw new Overloaded('too many requests are being worked on');
       const result = handler.call(this, request, reply);
       if (!(result instanceof Promise) || reply.sent) return result;
-      working.add(request);
-      return result.finally(() => working.delete(request));
+      working++;
+      request.holdsPlace = true;
+      return result.finally(() => leave(request));
     };
   });
   // A handler that returns its reply is not over until that has been read.
   server.addHook('onSend', (request, _reply, _payload, done) => {
-    working.delete(request);
+    leave(request);
     done();
   });
 }

@@ -92,11 +92,18 @@ export class Pages {
 
   /** Has the tenant's look at hand before any page is drawn. In an outage the error page has the last that was known. */
   followBrand(server: FastifyInstance, catalog: Catalog): void {
-    server.addHook('onRequest', async ({ routeOptions }, reply) => {
-      if (routeOptions.config?.answers === 'page')
-        this.#brand = await catalog.tenantSettings().catch(() => this.#brand);
-      if (this.#brand.picture_url)
-        reply.raw.setHeader('content-security-policy', contentSecurityPolicy({ image: this.#brand.picture_url }));
+    server.addHook('onRequest', ({ routeOptions }, reply, done) => {
+      const allowLogo = (): void => {
+        const image = this.#brand.picture_url;
+        if (image) reply.raw.setHeader('content-security-policy', contentSecurityPolicy({ image }));
+        done();
+      };
+      if (routeOptions.config?.answers === 'json') return done();
+      if (routeOptions.config?.answers !== 'page') return allowLogo();
+      return void catalog.tenantSettings().then((settings) => {
+        this.#brand = settings;
+        allowLogo();
+      }, allowLogo);
     });
   }
 

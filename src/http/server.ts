@@ -70,12 +70,7 @@ export async function buildServer(
   pages.followBrand(server, services.catalog);
   warnOfUntrustedProxy(server);
   await server.register(cookie);
-  server.addHook('onResponse', async ({ method, routeOptions, log }, reply) => {
-    log.debug(
-      { method, route: routeOptions.url, status: reply.statusCode, ms: Math.round(reply.elapsedTime) },
-      'answered',
-    );
-  });
+  if (services.log.isLevelEnabled('debug')) logAnswers(server);
   server.setErrorHandler((error: Error, request, reply) => sendFailure(pages, error, request, reply));
   server.setNotFoundHandler(({ method }) => {
     throw new Refusal(404, 'not_found', `Nothing answers a ${method} request at this path.`);
@@ -115,10 +110,24 @@ export async function buildServer(
 /** Behind a proxy that is not trusted, all users share one address, and so one throttle. */
 function warnOfUntrustedProxy(server: FastifyInstance): void {
   let warned = false;
-  server.addHook('onRequest', async ({ headers, ip, ips = [], log, url }) => {
+  const seen = new WeakSet<object>();
+  server.addHook('onRequest', (request, _reply, done) => {
     // The doctor sends one on purpose.
-    if (warned || url === DIAGNOSTICS_PATH || !headers['x-forwarded-for'] || ips.length > 1) return;
-    warned = true;
-    log.warn(`ignoring X-Forwarded-For from ${ip}; if that is your proxy, add it to TRUST_PROXY`);
+    if (warned || !request.headers['x-forwarded-for'] || request.url === DIAGNOSTICS_PATH || seen.has(request.socket))
+      return done();
+    seen.add(request.socket);
+    warned = (request.ips ?? []).length < 2;
+    if (warned)
+      request.log.warn(`ignoring X-Forwarded-For from ${request.ip}; if that is your proxy, add it to TRUST_PROXY`);
+    return done();
+  });
+}
+
+function logAnswers(server: FastifyInstance): void {
+  server.addHook('onResponse', async ({ method, routeOptions, log }, reply) => {
+    log.debug(
+      { method, route: routeOptions.url, status: reply.statusCode, ms: Math.round(reply.elapsedTime) },
+      'answered',
+    );
   });
 }

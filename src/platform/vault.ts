@@ -1,4 +1,13 @@
-import { createCipheriv, createDecipheriv, createHmac, hkdfSync, randomBytes, timingSafeEqual } from 'node:crypto';
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  createSecretKey,
+  hkdfSync,
+  type KeyObject,
+  randomBytes,
+  timingSafeEqual,
+} from 'node:crypto';
 
 export const KEY_BYTES = 32;
 const IV_BYTES = 12;
@@ -13,11 +22,12 @@ export function parseKey(text: string): Buffer | undefined {
 
 /** Keyed hashes and sealed values under one key. A `purpose` binds each result to its place, so it is no good elsewhere. */
 export class Vault {
-  readonly #key: Buffer;
-  readonly #hashKey: Buffer;
+  // Node takes several times as long over a key that is a Buffer.
+  readonly #key: KeyObject;
+  readonly #hashKey: KeyObject;
 
   constructor(key: Buffer) {
-    this.#key = key;
+    this.#key = createSecretKey(key);
     this.#hashKey = this.#derive('hash');
   }
 
@@ -51,7 +61,7 @@ export class Vault {
     return JSON.parse(Buffer.concat([decipher.update(body), decipher.final()]).toString());
   }
 
-  #derive(use: string, salt: Buffer = Buffer.alloc(0)): Buffer {
-    return Buffer.from(hkdfSync('sha256', this.#key, salt, `keystead ${use}`, KEY_BYTES));
+  #derive(use: string, salt: Buffer = Buffer.alloc(0)): KeyObject {
+    return createSecretKey(Buffer.from(hkdfSync('sha256', this.#key, salt, `keystead ${use}`, KEY_BYTES)));
   }
 }

@@ -1,7 +1,7 @@
 import * as oidc from 'openid-client';
 import { describe, expect, test } from 'vitest';
-import { freePort } from '../../src/platform/ports.ts';
 import { useKeystead } from '../support/keystead.ts';
+import { freePort } from '../support/ports.ts';
 import { CALLBACK, EDITOR, HOME, MESSAGES, PASSWORD, secretOf, tenant } from '../support/tenant.ts';
 
 const port = String(await freePort());

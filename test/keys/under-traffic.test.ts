@@ -1,7 +1,7 @@
 import { createRemoteJWKSet, jwtVerify } from 'jose';
 import { expect, test, vi } from 'vitest';
-import { freePort } from '../../src/platform/ports.ts';
 import { newDatabase, scratchFile } from '../support/database.ts';
+import { freePort } from '../support/ports.ts';
 import { runCommand, startServer } from '../support/server-process.ts';
 import { MESSAGES, tenant } from '../support/tenant.ts';
 

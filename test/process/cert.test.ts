@@ -3,9 +3,9 @@ import { X509Certificate } from 'node:crypto';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, inject, test } from 'vitest';
-import { freePort } from '../../src/platform/ports.ts';
 import { newDatabase, scratchFolder } from '../support/database.ts';
 import { startKeystead } from '../support/keystead.ts';
+import { freePort } from '../support/ports.ts';
 import { LAUNCHER, spawnServer } from '../support/server-process.ts';
 
 const cert = (cwd, ...args) =>

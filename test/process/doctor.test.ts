@@ -6,10 +6,10 @@ import { createServer as createHttpsServer } from 'node:https';
 import { dirname, join } from 'node:path';
 import { afterAll, expect, inject, test, vi } from 'vitest';
 import { makeLocalCertificate } from '../../src/platform/certificates.ts';
-import { freePort } from '../../src/platform/ports.ts';
 import { DAY } from '../../src/platform/time.ts';
 import { dump, newDatabase, query, scratchFile, scratchFolder } from '../support/database.ts';
 import { startKeystead } from '../support/keystead.ts';
+import { freePort } from '../support/ports.ts';
 import { runCommand } from '../support/server-process.ts';
 import { client, tenant } from '../support/tenant.ts';
 

@@ -1,8 +1,8 @@
 import { afterAll, expect, test } from 'vitest';
 import { deleteClient, putClient } from '../../src/core/directory/clients.ts';
-import { freePort } from '../../src/platform/ports.ts';
 import { newDatabase, query, scratchFile } from '../support/database.ts';
 import { startKeystead } from '../support/keystead.ts';
+import { freePort } from '../support/ports.ts';
 import { spawnServer } from '../support/server-process.ts';
 import { client, tenant } from '../support/tenant.ts';
 

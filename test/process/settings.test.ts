@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { freePort } from '../../src/platform/ports.ts';
 import { environmentSchema, parseSettings } from '../../src/platform/settings.ts';
 import { newDatabase, query, scratchFile } from '../support/database.ts';
 import { startKeystead } from '../support/keystead.ts';
+import { freePort } from '../support/ports.ts';
 import { ROOT, spawnServer, startServer } from '../support/server-process.ts';
 
 const KEY = randomBytes(32).toString('hex');

@@ -8,10 +8,10 @@ import express from 'express';
 import { auth, requiredScopes } from 'express-oauth2-jwt-bearer';
 import { afterAll, inject, vi } from 'vitest';
 import { packagePath } from '../../src/platform/package-root.ts';
-import { freePort } from '../../src/platform/ports.ts';
 import { answerOf } from './caller.ts';
 import { scratchFile } from './database.ts';
 import { useKeystead } from './keystead.ts';
+import { freePort } from './ports.ts';
 import { MESSAGES, tenant } from './tenant.ts';
 
 const tls = inject('tls');

@@ -3,10 +3,10 @@ import { afterAll } from 'vitest';
 import { serve } from '../../src/cli/start.ts';
 import { putUser } from '../../src/core/directory/users.ts';
 import { createLogger } from '../../src/platform/logger.ts';
-import { freePort } from '../../src/platform/ports.ts';
 import { parseSettings } from '../../src/platform/settings.ts';
 import { Caller } from './caller.ts';
 import { dump, newDatabase, scratchFile } from './database.ts';
+import { freePort } from './ports.ts';
 import { PASSWORD, tenant } from './tenant.ts';
 
 /** A whole server in this process, where the test can move its clock and reach its services. */

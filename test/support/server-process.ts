@@ -2,9 +2,9 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { expect, vi } from 'vitest';
-import { freePort } from '../../src/platform/ports.ts';
 import { Caller } from './caller.ts';
 import { scratchFolder } from './database.ts';
+import { freePort } from './ports.ts';
 
 export const ROOT = join(import.meta.dirname, '..', '..');
 export const LAUNCHER = join(ROOT, 'bin', 'keystead.js');

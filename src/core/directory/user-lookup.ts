@@ -1,24 +1,11 @@
 import type { Queries } from '../../platform/database/connect.ts';
 import { Prisma, type User as UserRow } from '../../platform/database/generated/client.ts';
-import { dateOf, dateOrNull, type JsonRow, queryJson } from '../../platform/database/json-rows.ts';
+import { callJson, dateOf, dateOrNull, type JsonRow } from '../../platform/database/json-rows.ts';
 import { NotFound } from './faults.ts';
 import { normaliseEmail } from './fields.ts';
 import type { Profile, User } from './user-schema.ts';
 
 export const WITHOUT_PASSWORD = { password_hash: true, password_from_file: true } as const;
-
-/** A `User`, made of the row of `users` that the query around it calls `u`. */
-export const USER_JSON = Prisma.sql`
-  to_jsonb(u) - 'password_hash' - 'password_from_file' || jsonb_build_object(
-    'hasFactor', EXISTS (SELECT FROM factors WHERE user_id = u.user_id),
-    'permissions', ARRAY(
-      SELECT (SELECT jsonb_build_object('api_id', api_id, 'value', value) FROM permissions WHERE id = permission_id)
-      FROM user_permissions WHERE user_id = u.user_id),
-    'roles', ARRAY(
-      SELECT jsonb_build_object('name', (SELECT name FROM roles WHERE id = held.role_id), 'permissions', ARRAY(
-        SELECT (SELECT jsonb_build_object('api_id', api_id, 'value', value) FROM permissions WHERE id = permission_id)
-        FROM role_permissions WHERE role_id = held.role_id))
-      FROM user_roles held WHERE user_id = u.user_id))`;
 
 export function userOf(row: JsonRow<User>): User {
   const { created_at, updated_at, last_login } = row;
@@ -27,8 +14,7 @@ export function userOf(row: JsonRow<User>): User {
 
 /** Never cached, so that a block or a lost role counts from the very next request. */
 export async function findUser(queries: Queries, user_id: string): Promise<User | undefined> {
-  const query = Prisma.sql`SELECT ${USER_JSON} AS value FROM users u WHERE user_id = ${user_id}`;
-  const row = await queryJson<JsonRow<User>>(queries, query);
+  const row = await callJson<JsonRow<User>>(queries, Prisma.sql`user_json(${user_id})`);
   return row && userOf(row);
 }
 

@@ -5,6 +5,7 @@ import { isDatabaseOutage } from '../../platform/database/failures.ts';
 import type { RevisionCache } from '../../platform/database/revision-cache.ts';
 import type { Vault } from '../../platform/vault.ts';
 import { KEY_ALGORITHMS, type KeyAlgorithm, type NamedJwk, PUBLISHED, publicPart, readKeys } from './signing-keys.ts';
+import { TokenSigner } from './token-signer.ts';
 
 const OUTAGE_PATIENCE_MS = 1000;
 
@@ -24,6 +25,7 @@ export function currentKey({ privateJwks }: KeySet, alg: KeyAlgorithm): NamedJwk
 
 /** Follows the keys in the database. It gives out the very same object for as long as they stay the same. */
 export class KeyRing {
+  readonly signer = new TokenSigner();
   #last: KeySet | undefined;
 
   constructor(

@@ -1,11 +1,11 @@
 import type { Database } from '../../platform/database/connect.ts';
 import { ignoreMissingParent } from '../../platform/database/failures.ts';
 import { type Grant, Prisma } from '../../platform/database/generated/client.ts';
-import { dateOf, dateOrNull, type JsonRow, queryJson } from '../../platform/database/json-rows.ts';
+import { callJson, dateOf, dateOrNull, type JsonRow } from '../../platform/database/json-rows.ts';
 import { randomId } from '../../platform/random.ts';
 import { addSeconds, DAY, MINUTE } from '../../platform/time.ts';
 import type { Api } from '../directory/api-schema.ts';
-import { USER_JSON, userOf } from '../directory/user-lookup.ts';
+import { userOf } from '../directory/user-lookup.ts';
 import type { User } from '../directory/user-schema.ts';
 import type { Authentication } from '../signin/authentication.ts';
 
@@ -33,10 +33,6 @@ export function authenticationOf(grant: Grant): Authentication | undefined {
 /** With its user as of the same moment. */
 export type UserGrant = Grant & { user: User };
 export type UserGrantRow = JsonRow<Grant> & { user: JsonRow<User> };
-
-/** A `UserGrant`, made of the row of `grants` that the query around it calls `g`. */
-export const GRANT_JSON = Prisma.sql`
-  to_jsonb(g) || jsonb_build_object('user', (SELECT ${USER_JSON} FROM users u WHERE u.user_id = g.user_id))`;
 
 export function grantOf({ user, created_at, revoked_at, expires_at, ...row }: UserGrantRow): UserGrant {
   const dates = { created_at: dateOf(created_at), revoked_at: dateOrNull(revoked_at), expires_at: dateOf(expires_at) };
@@ -76,10 +72,7 @@ export class Grants {
 
   /** @param revocationId That of the JWT that names this grant, which must not have been revoked either. */
   async findLive(id: string, revocationId = ''): Promise<UserGrant | undefined> {
-    const query = Prisma.sql`
-      SELECT ${GRANT_JSON} AS value FROM grants g
-      WHERE id = ${id} AND NOT EXISTS (SELECT FROM revoked_jwts WHERE id = ${revocationId})`;
-    const row = await queryJson<UserGrantRow>(this.db, query);
+    const row = await callJson<UserGrantRow>(this.db, Prisma.sql`grant_json(${id}, ${revocationId})`);
     const grant = row && grantOf(row);
     return grant && isLive(grant) ? grant : undefined;
   }

@@ -1,12 +1,12 @@
 import type { Database } from '../../platform/database/connect.ts';
 import { Prisma, type RefreshToken } from '../../platform/database/generated/client.ts';
-import { dateOf, dateOrNull, type JsonRow, queryJson } from '../../platform/database/json-rows.ts';
+import { callJson, dateOf, dateOrNull, type JsonRow } from '../../platform/database/json-rows.ts';
 import { addSeconds, DAY } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
 import { type Origin, recordEvents } from '../audit/audit.ts';
 import { MAX_TOKEN_LIFETIME } from '../directory/api-schema.ts';
 import type { RefreshPolicy } from '../directory/client-schema.ts';
-import { GRANT_JSON, type Grants, grantOf, type UserGrant, type UserGrantRow } from './grants.ts';
+import { type Grants, grantOf, type UserGrant, type UserGrantRow } from './grants.ts';
 
 const PURPOSE = 'refresh token';
 /** How far behind the newest token a retry may be. */
@@ -39,11 +39,9 @@ export class RefreshTokens {
   }
 
   async find(token: string): Promise<StoredRefreshToken | undefined> {
-    const query = Prisma.sql`
-      SELECT to_jsonb(t) || jsonb_build_object('grant', (SELECT ${GRANT_JSON} FROM grants g WHERE g.id = t.grant_id)) AS value
-      FROM refresh_tokens t WHERE hash = ${this.#hash(token)} AND expires_at > ${new Date()}`;
-    const row = await queryJson<JsonRow<RefreshToken> & { grant: UserGrantRow }>(this.db, query);
-    if (!row) return undefined;
+    const call = Prisma.sql`refresh_token_json(${this.#hash(token)})`;
+    const row = await callJson<JsonRow<RefreshToken> & { grant: UserGrantRow }>(this.db, call);
+    if (!row || dateOf(row.expires_at) <= new Date()) return undefined;
     const { grant, created_at, spent_at, expires_at } = row;
     const dates = { created_at: dateOf(created_at), spent_at: dateOrNull(spent_at), expires_at: dateOf(expires_at) };
     return { ...row, ...dates, grant: grantOf(grant) };

@@ -22,33 +22,53 @@ export interface Hasher {
 // Keyboards differ in how they compose accented letters.
 const normalise = (password: string): string => password.normalize('NFC');
 
-const hasher: Hasher = {
+const unbounded: Hasher = {
   hash: (password) => argon2.hash(normalise(password), COST),
   async verify(hash, password) {
     if (hash) return argon2.verify(hash, normalise(password));
-    await hasher.hash(randomSecret());
+    await unbounded.hash(randomSecret());
     return false;
   },
   async adopt(foreign, password) {
     const isRight = await matchesForeign(foreign, password);
     // Also for a wrong password: an answer at the speed of MD5 would tell who has an account.
-    const own = await hasher.hash(password);
+    const own = await unbounded.hash(password);
     return isRight ? own : undefined;
   },
 };
 
 /** Bounds hashing, which shares libuv's threads with token signing and DNS. Two threads are always left for those. */
 export class Passwords {
+  readonly #hashing: LimitFunction;
+  /** Two more than may hash, so that no core idles while a caller is at the database. */
   readonly #slots: LimitFunction;
+  readonly #hasher: Hasher = {
+    hash: (password) => this.#hashing(unbounded.hash, password),
+    verify: async (hash, password) => this.#noted(await this.#hashing(unbounded.verify, hash, password)),
+    adopt: async (foreign, password) => this.#noted(await this.#hashing(unbounded.adopt, foreign, password)),
+  };
   readonly #queues = new Map<string, { turn: LimitFunction; members: number }>();
+  readonly #mostAtOnce: number;
   #waiting = 0;
+  /** Of about the last ten checks. */
+  #shareWrong = 0;
 
   constructor(threadPoolSize: number) {
-    this.#slots = pLimit(Math.max(1, Math.min(availableParallelism(), threadPoolSize - 2)));
+    this.#mostAtOnce = Math.max(1, Math.min(availableParallelism(), threadPoolSize - 2));
+    this.#hashing = pLimit(this.#mostAtOnce);
+    this.#slots = pLimit(this.#mostAtOnce + 2);
+  }
+
+  /** While most passwords are wrong, as in a flood of guesses, one core is kept free for everything else. */
+  #noted<Result>(result: Result): Result {
+    this.#shareWrong += ((result ? 0 : 1) - this.#shareWrong) / 10;
+    const cores = availableParallelism() - (this.#shareWrong > 0.5 ? 1 : 0);
+    this.#hashing.concurrency = Math.max(1, Math.min(this.#mostAtOnce, cores));
+    return result;
   }
 
   get load(): { running: number; waiting: number } {
-    const running = this.#slots.activeCount;
+    const running = this.#hashing.activeCount;
     return { running, waiting: this.#waiting - running };
   }
 
@@ -62,7 +82,7 @@ export class Passwords {
     queue.members++;
     this.#waiting++;
     try {
-      return await queue.turn(() => this.#slots(work, hasher));
+      return await queue.turn(() => this.#slots(work, this.#hasher));
     } finally {
       this.#waiting--;
       if (--queue.members === 0) this.#queues.delete(caller);

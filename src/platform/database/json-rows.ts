@@ -1,4 +1,5 @@
-// For the few reads on the path of every token. Prisma would take a round trip for each relation.
+// For the few reads on the path of every token. Prisma would take a round trip for each relation, so each is a
+// function in the database; see the migration `token_reads`.
 import type { Queries } from './connect.ts';
 import type { Prisma } from './generated/client.ts';
 
@@ -7,9 +8,8 @@ export type JsonRow<Row> = {
   [Name in keyof Row]: Date extends Row[Name] ? Exclude<Row[Name], Date> | string : Row[Name];
 };
 
-/** The one value of a query whose one column is JSON and named `value`. */
-export async function queryJson<Value>(queries: Queries, query: Prisma.Sql): Promise<Value | undefined> {
-  return (await queries.$queryRaw<{ value: Value }[]>(query))[0]?.value;
+export async function callJson<Value>(queries: Queries, call: Prisma.Sql): Promise<Value | undefined> {
+  return (await queries.$queryRaw<{ value: Value | null }[]>`SELECT ${call} AS value`)[0]?.value ?? undefined;
 }
 
 /** The columns hold UTC, and do not say so. */

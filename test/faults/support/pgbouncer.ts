@@ -1,7 +1,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort } from '../../../src/platform/ports.ts';
 import { query } from '../../support/database.ts';
+import { freePort } from '../../support/ports.ts';
 import { findPgBouncer } from '../../support/programs.ts';
 import { ACCOUNT, accountFolder, Daemon, required, shipped } from './daemon.ts';
 import { DATABASE_PASSWORD, urlAt } from './postgres.ts';

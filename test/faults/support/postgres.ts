@@ -4,8 +4,8 @@ import { readFileSync, realpathSync } from 'node:fs';
 import { open, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
-import { freePort } from '../../../src/platform/ports.ts';
 import { query, scratchFile } from '../../support/database.ts';
+import { freePort } from '../../support/ports.ts';
 import { findPostgres } from '../../support/programs.ts';
 import { ACCOUNT, accountFolder, Daemon, required } from './daemon.ts';
 

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { freePort } from '../../../src/platform/ports.ts';
 import { Caller } from '../../support/caller.ts';
 import { scratchFile } from '../../support/database.ts';
 import { Manager } from '../../support/management.ts';
+import { freePort } from '../../support/ports.ts';
 import { spawnServer } from '../../support/server-process.ts';
 import { client, tenant } from '../../support/tenant.ts';
 import { Nginx } from './nginx.ts';

@@ -1,8 +1,7 @@
 // The one request that bypasses oidc-provider, whose own work would cost more than the signature: a machine with a secret
 // that gets what it asks for. Everything else, and every refusal, is the provider's. test/both-roads.test.ts compares the two.
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import type { FastifyRequest } from 'fastify';
-import { SignJWT } from 'jose';
 import { decideAccess } from '../../../core/access/decide.ts';
 import { shapeAccessToken } from '../../../core/access/token-claims.ts';
 import { signingSecret } from '../../../core/directory/apis.ts';
@@ -73,19 +72,11 @@ export async function answerPlainMachine(
 
   const { typ, claims } = shapeAccessToken(issuer, request, decision);
   const { signing_alg: alg, token_lifetime: expires_in } = api;
-  const jwk = alg === 'HS256' ? undefined : currentKey(await keys.current(), alg);
+  const key = alg === 'HS256' ? loaded(signingSecret(vault, api), 'secret') : currentKey(await keys.current(), alg);
   const iat = epochSeconds();
   const gty = GRANT_TYPE_CLAIMS.client_credentials;
-  const access_token = await new SignJWT({
-    jti: randomBytes(32).toString('base64url'),
-    iat,
-    exp: iat + expires_in,
-    iss: issuer.id,
-    ...claims,
-    gty,
-  })
-    .setProtectedHeader({ alg, typ, kid: jwk?.kid })
-    .sign(jwk ?? Buffer.from(loaded(signingSecret(vault, api), 'secret')));
+  const payload = { jti: randomUUID(), iat, exp: iat + expires_in, iss: issuer.id, ...claims, gty };
+  const access_token = await keys.signer.sign(key, typ, payload);
 
   const scope = claims.scope || undefined;
   const [type, description] = MACHINE_TOKEN;
