@@ -52,7 +52,7 @@ export async function eventTable(
       ].filter((name) => typeof name === 'string');
       const times = entry.details?.count ? `, ${entry.details.count} times` : '';
       return [
-        { text: entry.description, href: visit.url(pathOf('logs', entry.log_id)), note: entry.type + times },
+        { text: entry.description, href: visit.url(pathOf('logs', entry.log_id)), note: `type:${entry.type}${times}` },
         outcomeOf(entry),
         text && { text, note },
         { time: entry.date },
@@ -126,7 +126,7 @@ export const eventPage: ConsolePage = {
     return {
       title: `Event ${Number(entry.log_id)}`,
       parent: { label: 'Logs', href: visit.url('/logs') },
-      badges: [outcomeOf(entry), { text: entry.type, look: 'code' }],
+      badges: [outcomeOf(entry), { text: `type:${entry.type}`, look: 'code' }],
       blocks: [{ kind: 'facts', facts: facts.filter(([, value]) => value) }, asJson('As the API has it', entry)],
     };
   },

@@ -6,6 +6,7 @@ import { sidFor } from '../../../core/sessions/sid.ts';
 import { epochSeconds } from '../../../platform/time.ts';
 import { clientOf, currentRequest, loaded, originOfRequest, stateOf } from '../context.ts';
 import { signInError } from '../dialect/errors.ts';
+import { revealJwt } from '../internals.ts';
 
 export function refreshTokenStore({ refreshTokens, vault, events }: Services): Partial<Adapter> {
   return {
@@ -15,7 +16,8 @@ export function refreshTokenStore({ refreshTokens, vault, events }: Services): P
 
     async find(token) {
       const ctx = currentRequest();
-      const stored = await refreshTokens.find(token);
+      // Without a token_type_hint the provider looks here for a JWT too.
+      const stored = revealJwt(token) ? undefined : await refreshTokens.find(token);
       if (!stored) return undefined;
       const isRefresh = ctx.oidc.route === 'token';
       // A block also revokes the grant, but SDKs sign the user out only if they are told of the block.
