@@ -1,7 +1,8 @@
 -- What every use of a token reads, in one round trip. These are functions because planning the queries costs more than
 -- running them, and PL/pgSQL keeps its plans on the server, where a pooler in transaction mode cannot lose them.
+-- Every lookup is by key. A plan that was made while a table was small must not go on scanning it as it grows.
 
-CREATE FUNCTION "user_json"(wanted TEXT) RETURNS JSONB LANGUAGE plpgsql STABLE AS $$
+CREATE FUNCTION "user_json"(wanted TEXT) RETURNS JSONB LANGUAGE plpgsql STABLE SET enable_seqscan = off AS $$
 BEGIN
   RETURN (
     SELECT to_jsonb(u) - 'password_hash' - 'password_from_file' || jsonb_build_object(
@@ -17,14 +18,14 @@ BEGIN
     FROM users u WHERE user_id = wanted COLLATE "C");
 END $$;
 
-CREATE FUNCTION "grant_json"(wanted TEXT, unless_revoked TEXT) RETURNS JSONB LANGUAGE plpgsql STABLE AS $$
+CREATE FUNCTION "grant_json"(wanted TEXT, unless_revoked TEXT) RETURNS JSONB LANGUAGE plpgsql STABLE SET enable_seqscan = off AS $$
 BEGIN
   RETURN (
     SELECT to_jsonb(g) || jsonb_build_object('user', user_json(g.user_id))
     FROM grants g WHERE id = wanted AND NOT EXISTS (SELECT FROM revoked_jwts WHERE id = unless_revoked));
 END $$;
 
-CREATE FUNCTION "refresh_token_json"(wanted TEXT) RETURNS JSONB LANGUAGE plpgsql STABLE AS $$
+CREATE FUNCTION "refresh_token_json"(wanted TEXT) RETURNS JSONB LANGUAGE plpgsql STABLE SET enable_seqscan = off AS $$
 BEGIN
   RETURN (
     SELECT to_jsonb(t) || jsonb_build_object('grant', grant_json(t.grant_id, ''))

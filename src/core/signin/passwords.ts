@@ -74,7 +74,9 @@ export class Passwords {
 
   /** Runs `work` when a slot is free. Each caller has a queue of its own and they take turns, so none crowds out the rest. */
   async withHasher<Result>(work: (hasher: Hasher) => Promise<Result>, caller = 'the server'): Promise<Result> {
-    const queue = this.#queues.get(caller) ?? { turn: pLimit(this.#slots.concurrency), members: 0 };
+    // Each holds one of an account's ten attempts while it waits for its hash.
+    const atOnce = Math.min(this.#slots.concurrency, Math.max(this.#mostAtOnce, 8));
+    const queue = this.#queues.get(caller) ?? { turn: pLimit(atOnce), members: 0 };
     if (queue.turn.pendingCount >= MAX_WAITING || this.#waiting >= MAX_WAITING_IN_ALL) {
       throw new Overloaded('too many passwords are waiting to be checked');
     }

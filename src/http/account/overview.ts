@@ -58,10 +58,12 @@ async function factorSection(visit: AccountVisit): Promise<AccountSection> {
   const { user_id, hasFactor } = flow.user;
   const rows: AccountSection['rows'] = (await listFactors(db, vault, user_id)).map((factor) => {
     const stranded = factor.type === 'passkey' && factor.domain !== issuer.hostname && `Works only at ${factor.domain}`;
+    const suspended =
+      factor.suspended && 'Suspended since a link reset your password. If that wasn’t you, reset it again';
     const use = factor.last_used_at ? `Last used ${day(factor.last_used_at)}` : `Added ${day(factor.created_at)}`;
     return {
       label: FACTOR_LABELS[factor.type].label,
-      value: ['address' in factor && factor.address, stranded || use].filter(Boolean).join(' · '),
+      value: ['address' in factor && factor.address, stranded || suspended || use].filter(Boolean).join(' · '),
       link: { label: 'Remove', href: visit.url('remove-factor', factor.id) },
     };
   });
