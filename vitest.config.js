@@ -17,7 +17,12 @@ const OWN_PROCESS = ['test/provider-contract.test.ts'];
 
 function projects(mode) {
   // The release checks install the package from the npm registry, so they run only when they are asked for.
-  const release = { name: 'release', include: ['test/release/*.check.ts'], isolate: true };
+  const release = {
+    name: 'release',
+    include: ['test/release/*.check.ts'],
+    isolate: true,
+    provide: { isThorough: mode === 'release' },
+  };
   if (mode === 'release') return [release];
   // These need Debian's Postgres and PgBouncer, and have bounds in seconds, so they never run beside the others.
   if (mode === 'faults') return [{ name: 'faults', include: ['test/faults/*.fault.ts'] }];
@@ -41,7 +46,8 @@ class InListedOrder extends BaseSequencer {
 export default defineConfig(({ mode }) => ({
   test: {
     globalSetup: 'test/support/global-setup.ts',
-    maxWorkers: 2,
+    // Tests also wait, for Postgres, for browsers and for the floor under an answer's time.
+    maxWorkers: mode === 'faults' ? 2 : 3,
     sequence: { sequencer: InListedOrder },
     projects: projects(mode).map((project) => ({ test: { ...shared, ...project } })),
   },

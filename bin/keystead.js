@@ -20,8 +20,8 @@ if (needsTuning) {
   }
   command.unshift('--max-semi-space-size=8', '--expose-gc');
 }
-// Streaming makes garbage fast, and V8 would let it pile up to four times what is in use.
-if (movesUsers) setFlagsFromString('--heap-growing-percent=50');
+// V8 would let garbage pile up to four times what is in use.
+if (process.argv[2] === 'start' || movesUsers) setFlagsFromString('--heap-growing-percent=50');
 
 if (!nodeIsRecent) {
   // Nothing else may be imported here: argon2 crashes older versions of Node.

@@ -5,7 +5,7 @@ import { mkdtempDisposable } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
-import { expect, test } from 'vitest';
+import { expect, inject, test } from 'vitest';
 import { scratchFolder } from '../support/database.ts';
 import { ROOT, startServer } from '../support/server-process.ts';
 
@@ -63,7 +63,8 @@ test(
 );
 
 test.each([
-  ['its git URL', async () => [`git+file://${ROOT}`]],
+  // It installs everything twice, which would take CI past its twenty minutes.
+  ...(inject('isThorough') ? [['its git URL', async () => [`git+file://${ROOT}`]]] : []),
   ['the tarball, with install scripts skipped', async () => [await pack(), '--ignore-scripts']],
 ])(
   'the command installed from %s issues a token, and does not outlive its launcher',

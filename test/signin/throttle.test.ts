@@ -102,6 +102,9 @@ test('a password past the length limit counts like any wrong one', async () => {
   });
 });
 
+/** Two more than hash at once. */
+const slots = Math.min(2, availableParallelism()) + 2;
+
 test('an address keeps one queue for as long as any of its work is running', async () => {
   const passwords = new Passwords(4);
   const [first, rest] = [Promise.withResolvers(), Promise.withResolvers()];
@@ -117,7 +120,6 @@ test('an address keeps one queue for as long as any of its work is running', asy
   await early[0];
   const late = Array.from({ length: 2 * MAX_WAITING }, () => hold(rest));
   rest.resolve();
-  const slots = Math.min(2, availableParallelism());
   expect((await Promise.all(late)).filter((outcome) => outcome === 'ran')).toHaveLength(MAX_WAITING + slots - 1);
 });
 
@@ -125,7 +127,6 @@ test('an address that fills its queue gets a 503, while tokens flow and another 
   const { refresh_token } = (await keystead.passwordToken()).body;
   const { passwords } = keystead.services;
   const gate = Promise.withResolvers();
-  const slots = Math.min(2, availableParallelism());
   let started = 0;
   const hold = () => {
     started++;

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { expect, vi } from 'vitest';
+import { expect, inject, vi } from 'vitest';
 import { Caller } from './caller.ts';
 import { scratchFolder } from './database.ts';
 import { freePort } from './ports.ts';
@@ -44,7 +44,9 @@ class ServerProcess extends Caller {
 }
 
 export async function spawnServer(given = {}, { command = [process.execPath, LAUNCHER, 'start'], ...options } = {}) {
-  const env = { PATH: process.env.PATH, PORT: String(await freePort()), ...given };
+  // Hundreds of commands load the same modules. Another user could not write to the cache, and does without.
+  const NODE_COMPILE_CACHE = options.uid ? '' : join(inject('scratch'), 'compiled');
+  const env = { PATH: process.env.PATH, NODE_COMPILE_CACHE, PORT: String(await freePort()), ...given };
   return new ServerProcess(spawn(command[0], command.slice(1), { cwd: scratchFolder(), env, ...options }), env);
 }
 
