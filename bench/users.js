@@ -119,7 +119,7 @@ async function timeConsole() {
     {
       home: () => shows('', 'Activity'),
       users: (_user, turn) => shows(`/users?page=${turn + 1}`, 'rel="next"'),
-      'search by address': ({ email }) => shows(`/users?q=${email}`, `>${email}`),
+      'search by address': ({ id, email }) => shows(`/users?q=${encodeURIComponent(email)}`, `/users/auth0%7C${id}`),
       "a user's page": ({ id, email }) => shows(`/users/auth0%7C${id}`, email),
       logs: () => shows('/logs', 'rel="next"'),
       'search for a name that nobody has': () => shows('/users?q=nobody+at+all', 'No user matches'),
