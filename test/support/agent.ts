@@ -4,7 +4,7 @@ import { expect } from 'vitest';
 import { CALLBACK, EDITOR, MESSAGES, PASSWORD } from './tenant.ts';
 
 const ENTITIES = { '&amp;': '&', '&quot;': '"', '&#39;': "'", '&lt;': '<', '&gt;': '>' };
-const decode = (html) => html.replace(/&(amp|quot|#39|lt|gt);/g, (entity) => ENTITIES[entity]);
+export const decode = (html = '') => html.replace(/&(amp|quot|#39|lt|gt);/g, (entity) => ENTITIES[entity]);
 
 /** A browser without JavaScript: it keeps cookies, posts forms, and follows redirects until they leave the server. */
 export class Agent {

@@ -1,12 +1,10 @@
 import { expect, vi } from 'vitest';
 import { CONSOLE_PAGES } from '../../src/http/console/sections.ts';
-import { Agent } from './agent.ts';
+import { Agent, decode } from './agent.ts';
 import { addCustomer, LOOK, totp, VAULT } from './factors.ts';
 import { managerOf, userPath } from './management.ts';
 import { permission } from './tenant.ts';
 
-const ENTITIES = { '&amp;': '&', '&quot;': '"', '&#39;': "'", '&lt;': '<', '&gt;': '>' };
-const decode = (html = '') => html.replace(/&(amp|quot|#39|lt|gt);/g, (entity) => ENTITIES[entity]);
 const attribute = (tag, name) => new RegExp(`\\s${name}="([^"]*)"`).exec(tag)?.[1];
 
 /** What a browser would send for the form with this action, untouched. */

@@ -2,8 +2,8 @@ import { listApis } from '../../core/directory/apis.ts';
 import { listClients } from '../../core/directory/clients.ts';
 import { escapeLike, type Listing } from '../../core/directory/listing.ts';
 import type { Prisma } from '../../platform/database/generated/client.ts';
-import type { FormBlock, Input, Option, Pager } from './blocks.ts';
-import type { Visit } from './page.ts';
+import type { FormBlock, Group, Input, Option, Pager } from './blocks.ts';
+import type { ConsolePage, Visit } from './page.ts';
 
 const PAGE_ROWS = 25;
 const MAX_PAGE = 100_000;
@@ -36,6 +36,22 @@ export function hereWith(visit: Visit, changes: Record<string, string | undefine
   const { routeOptions, query } = visit.request;
   const path = (routeOptions.url ?? '').replace(/^\/console(\/$)?/, '').replace(':id', encodeURIComponent(visit.id));
   return visit.url(path, { ...(query as object), done: undefined, ...changes });
+}
+
+/** The view of a page whose one form, with the action `create`, adds to a list. */
+export function creationView(
+  title: string,
+  list: { label: string; path: string },
+  groups: Group[],
+): ConsolePage['view'] {
+  return async (visit) => {
+    const href = visit.url(list.path);
+    return {
+      title,
+      parent: { label: list.label, href },
+      blocks: [{ kind: 'form', action: 'create', groups, submit: 'Create', cancel: href }],
+    };
+  };
 }
 
 export function searchForm(label: string, hint?: string): FormBlock {

@@ -3,7 +3,7 @@ import { createApi, listApis } from '../../../../core/directory/apis.ts';
 import type { Group } from '../../blocks.ts';
 import { readForm } from '../../inputs.ts';
 import { linkTo, pathOf } from '../../links.ts';
-import { containing, pageOf, searchForm } from '../../lists.ts';
+import { containing, creationView, pageOf, searchForm } from '../../lists.ts';
 import type { ConsolePage } from '../../page.ts';
 import { RBAC } from './settings.ts';
 
@@ -59,11 +59,7 @@ const NEW: Group[] = [
 export const newApiPage: ConsolePage = {
   path: '/new/api',
   scopes: ['read:resource_servers', 'create:resource_servers'],
-  view: async (visit) => ({
-    title: 'Create an API',
-    parent: { label: 'APIs', href: visit.url('/apis') },
-    blocks: [{ kind: 'form', action: 'create', groups: NEW, submit: 'Create', cancel: visit.url('/apis') }],
-  }),
+  view: creationView('Create an API', { label: 'APIs', path: '/apis' }, NEW),
   actions: {
     create: {
       scopes: ['create:resource_servers'],

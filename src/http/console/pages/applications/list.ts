@@ -3,7 +3,7 @@ import { createClient, listClients } from '../../../../core/directory/clients.ts
 import type { Group } from '../../blocks.ts';
 import { readForm } from '../../inputs.ts';
 import { linkTo, pathOf } from '../../links.ts';
-import { containing, pageOf, searchForm } from '../../lists.ts';
+import { containing, creationView, pageOf, searchForm } from '../../lists.ts';
 import type { ConsolePage } from '../../page.ts';
 import { APP_TYPES, typeName } from './frame.ts';
 
@@ -59,11 +59,7 @@ const NEW: Group[] = [
 export const newApplicationPage: ConsolePage = {
   path: '/new/application',
   scopes: ['read:clients', 'create:clients'],
-  view: async (visit) => ({
-    title: 'Create an application',
-    parent: { label: 'Applications', href: visit.url('/applications') },
-    blocks: [{ kind: 'form', action: 'create', groups: NEW, submit: 'Create', cancel: visit.url('/applications') }],
-  }),
+  view: creationView('Create an application', { label: 'Applications', path: '/applications' }, NEW),
   actions: {
     create: {
       scopes: ['create:clients'],

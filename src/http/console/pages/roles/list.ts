@@ -2,7 +2,7 @@ import { createRole, listRoles, type RoleInput } from '../../../../core/director
 import type { Group, View } from '../../blocks.ts';
 import { readForm } from '../../inputs.ts';
 import { linkTo } from '../../links.ts';
-import { containing, pageOf, searchForm } from '../../lists.ts';
+import { containing, creationView, pageOf, searchForm } from '../../lists.ts';
 import type { ConsolePage, Visit } from '../../page.ts';
 
 export function frame(visit: Visit): Omit<View, 'blocks'> {
@@ -63,11 +63,7 @@ export const rolesPage: ConsolePage = {
 export const newRolePage: ConsolePage = {
   path: '/new/role',
   scopes: ['read:roles', 'create:roles'],
-  view: async (visit) => ({
-    title: 'Create a role',
-    parent: { label: 'Roles', href: visit.url('/roles') },
-    blocks: [{ kind: 'form', action: 'create', groups: roleGroups(), submit: 'Create', cancel: visit.url('/roles') }],
-  }),
+  view: creationView('Create a role', { label: 'Roles', path: '/roles' }, roleGroups()),
   actions: {
     create: {
       scopes: ['create:roles'],

@@ -8,7 +8,7 @@ import { hashNewPassword } from '../../../../core/signin/new-password.ts';
 import type { Group } from '../../blocks.ts';
 import { faultAt, readForm, tryQuery } from '../../inputs.ts';
 import { linkTo, pathOf } from '../../links.ts';
-import { pageOf, searchForm } from '../../lists.ts';
+import { creationView, pageOf, searchForm } from '../../lists.ts';
 import type { ConsolePage, Visit } from '../../page.ts';
 import { statusOf } from './frame.ts';
 
@@ -97,11 +97,7 @@ const NEW: Group[] = [
 export const newUserPage: ConsolePage = {
   path: '/new/user',
   scopes: ['read:users', 'create:users'],
-  view: async (visit) => ({
-    title: 'Create a user',
-    parent: { label: 'Users', href: visit.url('/users') },
-    blocks: [{ kind: 'form', action: 'create', groups: NEW, submit: 'Create', cancel: visit.url('/users') }],
-  }),
+  view: creationView('Create a user', { label: 'Users', path: '/users' }, NEW),
   actions: {
     create: {
       scopes: ['create:users'],
