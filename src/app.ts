@@ -22,6 +22,7 @@ import { Passwords } from './core/signin/passwords.ts';
 import { SignInPipeline } from './core/signin/pipeline.ts';
 import { Throttle } from './core/signin/throttle.ts';
 import { runJobs } from './core/transfer/jobs/runner.ts';
+import { Direct } from './platform/database/direct.ts';
 import { RevisionCache } from './platform/database/revision-cache.ts';
 import { sweep } from './platform/database/sweeper.ts';
 import type { Logger } from './platform/logger.ts';
@@ -54,15 +55,16 @@ export async function createServices(
   const storage = await openStorage(access, log, cleanup);
   const { db, vault } = storage;
   await makeFirstKeys(db, vault);
+  const direct = new Direct(storage.pool);
   const cache = new RevisionCache(db);
   const keys = new KeyRing(db, vault, cache);
   const catalog = new Catalog(db, cache, issuer);
   const reach = reachOf(settings);
   const passwords = new Passwords(Number(settings.environment.UV_THREADPOOL_SIZE) || 4);
-  const grants = new Grants(db);
+  const grants = new Grants(db, direct);
   const outbound = new Outbound(settings.OUTBOUND_ALLOW);
   const logoutNotices = new LogoutNotices({ db, vault, issuer, catalog, keys, outbound, log });
-  const throttle = new Throttle(db, vault);
+  const throttle = new Throttle(db, direct, vault);
   const events = new EventBatch(db);
   cleanup.defer(() => events.write().catch((err: unknown) => log.warn({ err }, 'could not write the last events')));
 
@@ -82,10 +84,10 @@ export async function createServices(
     grants,
     logoutNotices,
     directory: new Directory(db, vault, catalog, reach),
-    signIn: new SignInPipeline(db, catalog, new PasswordFactor(db, vault, passwords, throttle), events),
+    signIn: new SignInPipeline(db, direct, catalog, new PasswordFactor(db, vault, passwords, throttle), events),
     sessions: new BrowserSessions(db, vault, logoutNotices),
-    refreshTokens: new RefreshTokens(db, vault, grants),
-    jwts: new IssuedJwts(db, issuer, vault, catalog, keys, grants),
+    refreshTokens: new RefreshTokens(db, direct, vault, grants),
+    jwts: new IssuedJwts(db, direct, issuer, vault, catalog, keys, grants),
     consents: new Consents(db),
   };
 }

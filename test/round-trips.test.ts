@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { advance } from './support/clock.ts';
 import { useKeystead } from './support/keystead.ts';
 
 const keystead = await useKeystead();
@@ -28,4 +29,24 @@ test.each([
   onTestFinished(() => query.mockRestore());
   expect((await send()).status).toBe(200);
   expect(query.mock.calls.map(([{ text }]) => text).filter((text) => !BY_THE_CLOCK.test(text))).toHaveLength(expected);
+});
+
+test('tokens that are checked at one moment share a round trip, and each gets its own answer', async () => {
+  const [kept, revoked] = [await keystead.login(), await keystead.login()];
+  const { jwts, grants } = keystead.services;
+  const grantOf = async ({ access_token }) => (await jwts.findLive(access_token))?.grant.id;
+  const ids = [await grantOf(first), await grantOf(revoked), await grantOf(kept)];
+  await grants.revoke(ids[1]);
+  const query = vi.spyOn(keystead.services.pool, 'query');
+  onTestFinished(() => query.mockRestore());
+  expect(await Promise.all([first, revoked, kept, first].map(grantOf))).toEqual([ids[0], undefined, ids[2], ids[0]]);
+  expect(query.mock.calls.filter(([{ text }]) => text.includes('grant_json'))).toHaveLength(1);
+});
+
+test('a token whose signature has been checked before still expires', async () => {
+  const { access_token, expires_in } = (await keystead.machineToken()).body;
+  expect((await keystead.introspect('reporter', access_token)).active).toBe(true);
+  advance(expires_in);
+  expect(await keystead.services.jwts.findLive(access_token)).toBeUndefined();
+  expect((await keystead.introspect('reporter', access_token)).active).toBe(false);
 });

@@ -66,3 +66,20 @@ test.each([
 test.each(['username', 'password'])('a missing %s is named', async (name) => {
   expect((await keystead.passwordToken({ [name]: undefined })).body.error_description).toContain(name);
 });
+
+test('logins of one user at one moment are all counted, and none waits for a change that holds the user', async () => {
+  const { db, catalog, signIn } = keystead.services;
+  const { user_id, email } = await keystead.addUser();
+  const count = async () => (await db.user.findUnique({ where: { user_id } })).logins_count;
+  const login = { ...(await signIn.admit(user_id)), authentication: { methods: ['pwd'] } };
+  const client = await catalog.client('web');
+  // Hashing would space real logins out.
+  await Promise.all(Array.from({ length: 50 }, () => signIn.complete(client, login, { ip: '192.0.2.1' })));
+  expect(await count()).toBe(50);
+
+  await db.$transaction(async (tx) => {
+    await tx.user.update({ where: { user_id }, data: { nickname: 'held' } });
+    expect((await keystead.login({ username: email })).access_token).toBeDefined();
+  });
+  expect(await count()).toBe(50);
+});

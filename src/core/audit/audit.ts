@@ -1,5 +1,6 @@
 import { plainAddress } from '../../platform/addresses.ts';
-import type { Database, Queries } from '../../platform/database/connect.ts';
+import type { Database } from '../../platform/database/connect.ts';
+import type { Writer } from '../../platform/database/direct.ts';
 import { LOCKS } from '../../platform/database/locks.ts';
 import { addSeconds, DAY } from '../../platform/time.ts';
 import { EVENT_TYPES, type EventType } from './event-types.ts';
@@ -38,7 +39,7 @@ function storable(_key: string, value: unknown): unknown {
  * Writes events and queues them for the webhooks, in one statement.
  * In a transaction this must come last: readers of the log wait for it to end (see `newestSettledId`).
  */
-export async function recordEvents(queries: Queries, events: AuditEvent[]): Promise<void> {
+export async function recordEvents(writer: Writer, events: AuditEvent[]): Promise<void> {
   if (events.length === 0) return;
   const now = new Date();
   const rows = events.map(({ type, ip, ...event }) => ({
@@ -48,7 +49,7 @@ export async function recordEvents(queries: Queries, events: AuditEvent[]): Prom
     ip: ip && plainAddress(ip),
   }));
   const categories = Object.fromEntries(events.map(({ type }) => [EVENT_TYPES[type].code, EVENT_TYPES[type].category]));
-  await queries.$executeRaw`
+  await writer.$executeRaw`
     WITH writing AS MATERIALIZED (SELECT pg_advisory_xact_lock_shared(${LOCKS.audit})),
     written AS (
       INSERT INTO audit_events

@@ -1,6 +1,6 @@
 import type { Queries } from '../../platform/database/connect.ts';
-import { Prisma, type User as UserRow } from '../../platform/database/generated/client.ts';
-import { callJson, dateOf, dateOrNull, type JsonRow } from '../../platform/database/json-rows.ts';
+import type { User as UserRow } from '../../platform/database/generated/client.ts';
+import { dateOf, dateOrNull, type JsonRow } from '../../platform/database/json-rows.ts';
 import { NotFound } from './faults.ts';
 import { normaliseEmail } from './fields.ts';
 import type { Profile, User } from './user-schema.ts';
@@ -14,8 +14,8 @@ export function userOf(row: JsonRow<User>): User {
 
 /** Never cached, so that a block or a lost role counts from the very next request. */
 export async function findUser(queries: Queries, user_id: string): Promise<User | undefined> {
-  const row = await callJson<JsonRow<User>>(queries, Prisma.sql`user_json(${user_id})`);
-  return row && userOf(row);
+  const [row] = await queries.$queryRaw<{ user: JsonRow<User> | null }[]>`SELECT user_json(${user_id}) AS user`;
+  return row?.user ? userOf(row.user) : undefined;
 }
 
 export type Credentials = Pick<UserRow, 'user_id' | 'password_hash' | 'password_from_file' | 'sign_outs'>;

@@ -1,4 +1,3 @@
-import { setTimeout } from 'node:timers/promises';
 import { createLocalJWKSet, type JWK } from 'jose';
 import type { Database } from '../../platform/database/connect.ts';
 import { isDatabaseOutage } from '../../platform/database/failures.ts';
@@ -53,14 +52,15 @@ export class KeyRing {
   async currentOrLast(): Promise<KeySet> {
     const last = this.#last;
     if (!last) return this.current();
-    const settled = new AbortController();
+    const waited = Promise.withResolvers<KeySet>();
+    const timer = setTimeout(waited.resolve, OUTAGE_PATIENCE_MS, last);
     try {
-      return await Promise.race([this.current(), setTimeout(OUTAGE_PATIENCE_MS, last, { signal: settled.signal })]);
+      return await Promise.race([this.current(), waited.promise]);
     } catch (error) {
       if (isDatabaseOutage(error)) return last;
       throw error;
     } finally {
-      settled.abort();
+      clearTimeout(timer);
     }
   }
 }

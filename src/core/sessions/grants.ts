@@ -1,7 +1,8 @@
 import type { Database } from '../../platform/database/connect.ts';
+import type { Direct } from '../../platform/database/direct.ts';
 import { ignoreMissingParent } from '../../platform/database/failures.ts';
 import { type Grant, Prisma } from '../../platform/database/generated/client.ts';
-import { callJson, dateOf, dateOrNull, type JsonRow } from '../../platform/database/json-rows.ts';
+import { dateOf, dateOrNull, type JsonRow } from '../../platform/database/json-rows.ts';
 import { randomId } from '../../platform/random.ts';
 import { addSeconds, DAY, MINUTE } from '../../platform/time.ts';
 import type { Api } from '../directory/api-schema.ts';
@@ -45,34 +46,43 @@ export function isLive({ revoked_at, expires_at, sign_outs, user }: UserGrant): 
 
 /** Every login opens a grant of its own, so that revoking one family of tokens touches no other. */
 export class Grants {
-  constructor(private readonly db: Database) {}
+  readonly #read: (id: string, revocationId: string) => Promise<UserGrantRow | undefined>;
+
+  constructor(
+    private readonly db: Database,
+    private readonly direct: Direct,
+  ) {
+    this.#read = direct.lookup(Prisma.sql`grant_json(first, second)`);
+  }
 
   /**
    * It lasts as long as its first access token, unless a refresh token extends it.
    * Undefined if its user or its client has just been deleted.
    */
-  open({ clientId, user, authentication, api, scopes, sessionId }: NewGrant): Promise<Grant | undefined> {
-    return this.db.grant
-      .create({
-        data: {
-          id: randomId(),
-          client_id: clientId,
-          user_id: user.user_id,
-          sign_outs: user.sign_outs,
-          audience: api?.identifier ?? null,
-          scopes,
-          authentication: { ...authentication },
-          session_id: sessionId ?? null,
-          created_at: new Date(),
-          expires_at: addSeconds(2 * CODE_LIFETIME + (api?.token_lifetime ?? OPAQUE_TOKEN_LIFETIME)),
-        },
-      })
-      .catch(ignoreMissingParent);
+  async open({ clientId, user, authentication, api, scopes, sessionId }: NewGrant): Promise<Grant | undefined> {
+    const grant: Grant = {
+      id: randomId(),
+      client_id: clientId,
+      user_id: user.user_id,
+      sign_outs: user.sign_outs,
+      audience: api?.identifier ?? null,
+      scopes,
+      authentication: { ...authentication },
+      session_id: sessionId ?? null,
+      created_at: new Date(),
+      revoked_at: null,
+      expires_at: addSeconds(2 * CODE_LIFETIME + (api?.token_lifetime ?? OPAQUE_TOKEN_LIFETIME)),
+    };
+    const written = await this.direct.$executeRaw`
+      INSERT INTO grants SELECT * FROM jsonb_populate_record(NULL::grants, ${JSON.stringify(grant)})`.catch(
+      ignoreMissingParent,
+    );
+    return written ? grant : undefined;
   }
 
   /** @param revocationId That of the JWT that names this grant, which must not have been revoked either. */
   async findLive(id: string, revocationId = ''): Promise<UserGrant | undefined> {
-    const row = await callJson<UserGrantRow>(this.db, Prisma.sql`grant_json(${id}, ${revocationId})`);
+    const row = await this.#read(id, revocationId);
     const grant = row && grantOf(row);
     return grant && isLive(grant) ? grant : undefined;
   }

@@ -1,16 +1,22 @@
 import { hash } from 'node:crypto';
 import { type CryptoKey, decodeJwt, errors, type JWSHeaderParameters, jwtVerify } from 'jose';
+import QuickLRU from 'quick-lru';
 import { z } from 'zod';
 import type { Database } from '../../platform/database/connect.ts';
+import type { Direct } from '../../platform/database/direct.ts';
+import { Prisma } from '../../platform/database/generated/client.ts';
 import type { Issuer } from '../../platform/issuer.ts';
 import { DAY, epochSeconds } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
 import { MAX_TOKEN_LIFETIME } from '../directory/api-schema.ts';
 import { signingSecret } from '../directory/apis.ts';
 import type { Catalog } from '../directory/catalog.ts';
-import type { KeyRing } from '../keys/key-ring.ts';
+import type { KeyRing, KeySet } from '../keys/key-ring.ts';
 import { KEY_ALGORITHMS } from '../keys/signing-keys.ts';
 import type { Grants, UserGrant } from './grants.ts';
+
+/** About a kilobyte each, and up to twice as many are held. */
+const REMEMBERED_SIGNATURES = 2500;
 
 const id = z.string().regex(/^[\w-]{1,64}$/);
 
@@ -45,14 +51,21 @@ function revocationId(token: Pick<AccessClaims, 'aud' | 'jti'>): string {
 
 /** JWT access tokens that come back to us. They are not stored, so revoking one means remembering its id. */
 export class IssuedJwts {
+  /** An API sends the same token with each of its requests. Only the signature's check is saved, while the keys last. */
+  readonly #verified = new WeakMap<KeySet, QuickLRU<string, AccessClaims>>();
+  readonly #findRevocation: (id: string) => Promise<string | undefined>;
+
   constructor(
     private readonly db: Database,
+    direct: Direct,
     private readonly issuer: Issuer,
     private readonly vault: Vault,
     private readonly catalog: Catalog,
     private readonly keys: KeyRing,
     private readonly grants: Grants,
-  ) {}
+  ) {
+    this.#findRevocation = direct.lookup(Prisma.sql`(SELECT id FROM revoked_jwts WHERE id = first)`);
+  }
 
   /** The claims of an access token that we signed, that has not expired and that has not itself been revoked. */
   async verify(token: string): Promise<AccessClaims | undefined> {
@@ -75,21 +88,28 @@ export class IssuedJwts {
 
   /** The holder of a shared secret can write any claim, so the login that such a token names must be one to that API. */
   async #read(token: string): Promise<{ claims: AccessClaims | undefined; isShared: boolean }> {
-    const verified = await jwtVerify(token, (header) => this.#keyFor(header, token), {
+    const keys = await this.keys.current();
+    const known = this.#verified.get(keys) ?? new QuickLRU<string, AccessClaims>({ maxSize: REMEMBERED_SIGNATURES });
+    this.#verified.set(keys, known);
+    const digest = hash('sha256', token, 'base64url');
+    const remembered = known.get(digest);
+    if (remembered) return { claims: remembered.exp > epochSeconds() ? remembered : undefined, isShared: false };
+
+    const verified = await jwtVerify(token, (header) => this.#keyFor(keys, header, token), {
       issuer: this.issuer.id,
       algorithms: [...KEY_ALGORITHMS, 'HS256'],
     }).catch((error: unknown) => {
       if (!(error instanceof errors.JOSEError)) throw error;
     });
-    return {
-      claims: accessClaims.safeParse(verified?.payload).data,
-      isShared: verified?.protectedHeader.alg === 'HS256',
-    };
+    const claims = accessClaims.safeParse(verified?.payload).data;
+    const isShared = verified?.protectedHeader.alg === 'HS256';
+    if (claims && !isShared) known.set(digest, Object.freeze(claims));
+    return { claims, isShared };
   }
 
   /** An API knows its own HS256 secret, so that secret vouches for tokens to that API and to no other. */
-  async #keyFor(header: JWSHeaderParameters, token: string): Promise<CryptoKey | Uint8Array> {
-    if (header.alg !== 'HS256') return (await this.keys.current()).verifier(header);
+  async #keyFor(keys: KeySet, header: JWSHeaderParameters, token: string): Promise<CryptoKey | Uint8Array> {
+    if (header.alg !== 'HS256') return keys.verifier(header);
     const [audience, ...others] = [decodeJwt(token).aud].flat();
     const isForOneApi = typeof audience === 'string' && others.every((other) => other === this.issuer.userinfoAudience);
     const api = isForOneApi ? await this.catalog.api(audience) : undefined;
@@ -99,7 +119,7 @@ export class IssuedJwts {
   }
 
   async isRevoked(token: Pick<AccessClaims, 'aud' | 'jti'>): Promise<boolean> {
-    return (await this.db.$executeRaw`SELECT FROM revoked_jwts WHERE id = ${revocationId(token)}`) > 0;
+    return (await this.#findRevocation(revocationId(token))) !== undefined;
   }
 
   async revoke(token: Pick<AccessClaims, 'aud' | 'jti' | 'exp'>): Promise<void> {

@@ -1,6 +1,7 @@
 import type { Database } from '../../platform/database/connect.ts';
+import type { Direct } from '../../platform/database/direct.ts';
 import { Prisma, type RefreshToken } from '../../platform/database/generated/client.ts';
-import { callJson, dateOf, dateOrNull, type JsonRow } from '../../platform/database/json-rows.ts';
+import { dateOf, dateOrNull, type JsonRow } from '../../platform/database/json-rows.ts';
 import { addSeconds, DAY } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
 import { type Origin, recordEvents } from '../audit/audit.ts';
@@ -21,16 +22,21 @@ export type StoredRefreshToken = RefreshToken & { grant: UserGrant };
  * token that the first request got: every caller is left with one that works, and the family never forks.
  */
 export class RefreshTokens {
+  readonly #read: (hash: string) => Promise<(JsonRow<RefreshToken> & { grant: UserGrantRow }) | undefined>;
+
   constructor(
     private readonly db: Database,
+    private readonly direct: Direct,
     private readonly vault: Vault,
     private readonly grants: Grants,
-  ) {}
+  ) {
+    this.#read = direct.lookup(Prisma.sql`refresh_token_json(first)`);
+  }
 
   /** Stores the first token of a grant, which from now on outlives the browser session. */
   async start(token: string, grantId: string, payload: object, policy: RefreshPolicy): Promise<void> {
     const now = new Date();
-    await this.db.$executeRaw`
+    await this.direct.$executeRaw`
       WITH extended AS (
         UPDATE grants SET session_id = NULL, expires_at = ${addSeconds(policy.absoluteLifetime + MAX_TOKEN_LIFETIME)}
         WHERE id = ${grantId} RETURNING id)
@@ -39,8 +45,7 @@ export class RefreshTokens {
   }
 
   async find(token: string): Promise<StoredRefreshToken | undefined> {
-    const call = Prisma.sql`refresh_token_json(${this.#hash(token)})`;
-    const row = await callJson<JsonRow<RefreshToken> & { grant: UserGrantRow }>(this.db, call);
+    const row = await this.#read(this.#hash(token));
     if (!row || dateOf(row.expires_at) <= new Date()) return undefined;
     const { grant, created_at, spent_at, expires_at } = row;
     const dates = { created_at: dateOf(created_at), spent_at: dateOrNull(spent_at), expires_at: dateOf(expires_at) };
@@ -86,16 +91,9 @@ export class RefreshTokens {
   async #rotate(token: string, grantId: string, expiresAt: Date, familyEnd: Date): Promise<boolean> {
     const now = new Date();
     const keptUntil = new Date(Math.min(familyEnd.getTime(), addSeconds(MAX_SPENT_LIFETIME).getTime()));
-    // The grant is locked before its token, as a deletion does it; the other way round the two deadlock.
-    const inserted = await this.db.$executeRaw`
-      WITH family AS (SELECT id FROM grants WHERE id = ${grantId} FOR KEY SHARE),
-      spent AS (
-        UPDATE refresh_tokens SET spent_at = ${now}, expires_at = ${keptUntil}
-        WHERE hash = ${this.#hash(token)} AND spent_at IS NULL AND grant_id = (SELECT id FROM family)
-        RETURNING grant_id, payload)
-      INSERT INTO refresh_tokens (hash, grant_id, payload, created_at, expires_at)
-      SELECT ${this.#hash(this.#successor(token))}, grant_id, payload, ${now}, ${expiresAt} FROM spent`;
-    return inserted === 1;
+    const [spent, successor] = [this.#hash(token), this.#hash(this.#successor(token))];
+    const call = Prisma.sql`rotate_refresh_token(${grantId}, ${spent}, ${successor}, ${now}, ${keptUntil}, ${expiresAt})`;
+    return (await this.direct.call<boolean>(call)) === true;
   }
 
   async #newestAfter(token: string): Promise<string | undefined> {

@@ -58,17 +58,14 @@ export class PasswordFactor {
 
     // Attempts are taken only once a slot is free. Taken while queueing, a burst of right passwords would run them out.
     const attempt = async (hasher: Hasher): Promise<PasswordResult> => {
-      if (!(await this.throttle.take(forAccount))) return throttled(forAccount);
-      if (!(await this.throttle.take(forNetwork))) {
-        await this.throttle.giveBack(forAccount);
-        return throttled(forNetwork);
-      }
+      const empty = await this.throttle.take([forAccount, forNetwork]);
+      if (empty) return throttled(empty);
 
       const credentials = await findCredentials(this.db, email);
       const isRight = password.length <= MAX_PASSWORD_LENGTH && (await this.#verify(hasher, credentials, password));
       if (!credentials || !isRight) return { result: 'wrong', userId: credentials?.user_id };
 
-      await Promise.all([this.throttle.refill(forAccount), this.throttle.giveBack(forNetwork)]);
+      await this.throttle.settle(forAccount, forNetwork);
       return { result: 'right', userId: credentials.user_id, signOuts: credentials.sign_outs };
     };
     return this.passwords.withHasher(attempt, network);

@@ -1,5 +1,7 @@
 import { plainAddress } from '../../platform/addresses.ts';
 import type { Database } from '../../platform/database/connect.ts';
+import type { Direct } from '../../platform/database/direct.ts';
+import { LOCKS } from '../../platform/database/locks.ts';
 import { epochSeconds } from '../../platform/time.ts';
 import { type AuditEvent, type Origin, recordEvents } from '../audit/audit.ts';
 import type { EventBatch } from '../audit/event-batch.ts';
@@ -45,6 +47,7 @@ const about = (client: Client, origin: Origin): Partial<AuditEvent> => ({
 export class SignInPipeline {
   constructor(
     private readonly db: Database,
+    private readonly direct: Direct,
     private readonly catalog: Catalog,
     private readonly passwordFactor: PasswordFactor,
     private readonly events: EventBatch,
@@ -63,7 +66,7 @@ export class SignInPipeline {
     }
 
     const record = (type: AuditEvent['type'], description: string): Promise<void> =>
-      recordEvents(this.db, [{ type, description, ...request, ...who }]);
+      recordEvents(this.direct, [{ type, description, ...request, ...who }]);
     if (checked.result === 'wrong') {
       await (checked.userId ? record('wrongPassword', 'Wrong password') : record('unknownUser', 'Unknown user'));
       return { refused: 'wrong_credentials' };
@@ -80,7 +83,7 @@ export class SignInPipeline {
         admission.refused === 'blocked' ? 'The user is blocked' : 'The account changed during the login';
       const user = await findUser(this.db, userId);
       const who = { user_id: userId, user_name: user && loginName(user) };
-      await recordEvents(this.db, [{ type: 'failedLogin', description, ...about(client, origin), ...who }]);
+      await recordEvents(this.direct, [{ type: 'failedLogin', description, ...about(client, origin), ...who }]);
       return admission;
     }
     const now = epochSeconds();
@@ -110,7 +113,7 @@ export class SignInPipeline {
   /** Logs that a first factor was right, and that it was not enough. */
   async noteSecondFactorOwed(client: Client, { user }: Login, origin: Origin): Promise<void> {
     const who = { user_id: user.user_id, user_name: loginName(user) };
-    await recordEvents(this.db, [
+    await recordEvents(this.direct, [
       { type: 'secondFactorAsked', description: 'Asked for a second factor', ...about(client, origin), ...who },
     ]);
   }
@@ -120,8 +123,9 @@ export class SignInPipeline {
     const first = FIRST_FACTORS.get(methods[0] ?? '');
     const description = `Logged in with ${first ?? 'a passkey'}${first && methods.includes('mfa') ? ' and a second factor' : ''}`;
     const who = { user_id: user.user_id, user_name: loginName(user) };
-    await recordEvents(this.db, [{ type: 'login', description, ...about(client, origin), ...who }]);
-    await this.#countLogin(user.user_id, origin.ip ?? '');
+    await recordEvents(this.direct, [{ type: 'login', description, ...about(client, origin), ...who }]);
+    await this.direct.$executeRaw`
+      SELECT count_login(${user.user_id}, ${new Date()}, ${plainAddress(origin.ip ?? '')}, ${LOCKS.loginCount})`;
   }
 
   /**
@@ -134,12 +138,5 @@ export class SignInPipeline {
     if (user?.blocked) return { refused: 'blocked' };
     const isOutdated = signOuts !== undefined && signOuts !== user?.sign_outs;
     return user && !isOutdated ? { user } : { refused: 'wrong_credentials' };
-  }
-
-  /** Leaves updated_at alone. A row that a long change holds is skipped: a statistic must not hold up a login. */
-  async #countLogin(userId: string, ip: string): Promise<void> {
-    await this.db.$executeRaw`
-      UPDATE users SET last_login = ${new Date()}, last_ip = ${plainAddress(ip)}, logins_count = logins_count + 1
-      WHERE user_id = (SELECT user_id FROM users WHERE user_id = ${userId} FOR NO KEY UPDATE SKIP LOCKED)`;
   }
 }

@@ -1,4 +1,7 @@
 import type { Database, Queries } from '../../platform/database/connect.ts';
+import type { Direct } from '../../platform/database/direct.ts';
+import { Prisma } from '../../platform/database/generated/client.ts';
+import { dateOf } from '../../platform/database/json-rows.ts';
 import { addSeconds } from '../../platform/time.ts';
 import type { Vault } from '../../platform/vault.ts';
 
@@ -18,17 +21,20 @@ export interface Bucket {
 export class Throttle {
   constructor(
     private readonly db: Database,
+    private readonly direct: Direct,
     private readonly vault: Vault,
   ) {}
 
   /** The bucket that will take longest to have an attempt to give; undefined if all have one now. */
   async longestWait(buckets: Bucket[]): Promise<{ bucket: Bucket; seconds: number } | undefined> {
-    const byKey = new Map(buckets.map((bucket) => [this.#key(bucket), bucket]));
-    const rows = await this.db.throttle.findMany({ where: { key: { in: [...byKey.keys()] } } });
-    const waits = rows.flatMap(({ key, expires_at }) => {
-      const bucket = byKey.get(key);
-      const seconds = bucket ? Math.ceil((expires_at.getTime() - lastAllowed(bucket).getTime()) / 1000) : 0;
-      return bucket && seconds > 0 ? [{ bucket, seconds }] : [];
+    const keys = buckets.map((bucket) => this.#key(bucket));
+    const fullAt = await this.direct.call<Record<string, string>>(
+      Prisma.sql`(SELECT jsonb_object_agg(key, expires_at) FROM throttles WHERE key = ANY (${keys}))`,
+    );
+    const waits = buckets.flatMap((bucket, index) => {
+      const stamp = fullAt?.[keys[index] ?? ''];
+      const seconds = stamp ? Math.ceil((dateOf(stamp).getTime() - lastAllowed(bucket).getTime()) / 1000) : 0;
+      return seconds > 0 ? [{ bucket, seconds }] : [];
     });
     return waits.sort((one, other) => other.seconds - one.seconds)[0];
   }
@@ -45,28 +51,26 @@ export class Throttle {
     await queries.throttle.deleteMany({ where: { subject: this.#subject(subject) } });
   }
 
-  /** Takes one attempt, in one conditional statement. False if the bucket is empty. */
-  async take(bucket: Bucket): Promise<boolean> {
-    const { guards } = bucket;
-    const taken = await this.db.$executeRaw`
-      INSERT INTO throttles AS t (key, subject, network, expires_at)
-      VALUES (${this.#key(bucket)}, ${guards ? this.#subject(guards.subject) : null}, ${guards?.network ?? null},
-              ${addSeconds(bucket.refill)})
-      ON CONFLICT (key) DO UPDATE
-        SET expires_at = GREATEST(t.expires_at + make_interval(secs => ${bucket.refill}), EXCLUDED.expires_at),
-            subject = EXCLUDED.subject, network = EXCLUDED.network
-        WHERE t.expires_at <= ${lastAllowed(bucket)}`;
-    return taken === 1;
+  /**
+   * Takes one attempt from each bucket or from none, in one statement. If from none, answers with a bucket that is empty.
+   * Callers that share buckets must list them in the same order, or they could deadlock.
+   */
+  async take(buckets: Bucket[]): Promise<Bucket | undefined> {
+    const rows = buckets.map(({ name, size, refill, guards }) => ({
+      key: this.#key({ name }),
+      size,
+      refill,
+      subject: guards && this.#subject(guards.subject),
+      network: guards?.network,
+    }));
+    const empty = await this.direct.call<string>(Prisma.sql`take_attempts(${JSON.stringify(rows)}, ${new Date()})`);
+    return buckets[rows.findIndex(({ key }) => key === empty)];
   }
 
-  /** Takes one attempt from each bucket or from none. If from none, answers with the seconds to wait. */
+  /** The same, but answers with the seconds to wait. */
   async takeAll(buckets: Bucket[]): Promise<number | undefined> {
-    for (const [index, bucket] of buckets.entries()) {
-      if (await this.take(bucket)) continue;
-      await Promise.all(buckets.slice(0, index).map((taken) => this.giveBack(taken)));
-      return (await this.longestWait([bucket]))?.seconds ?? 1;
-    }
-    return undefined;
+    const empty = await this.take(buckets);
+    return empty && ((await this.longestWait([empty]))?.seconds ?? 1);
   }
 
   /** Counts a use against a quota that lasts until `ends`. False if none is left. With no `uses`, it only looks. */
@@ -81,6 +85,14 @@ export class Throttle {
   async giveBack(bucket: Bucket): Promise<void> {
     await this.db.$executeRaw`
       UPDATE throttles SET expires_at = expires_at - make_interval(secs => ${bucket.refill}) WHERE key = ${this.#key(bucket)}`;
+  }
+
+  /** After a right guess: `refill` and `giveBack` in one statement, locking the two in that order. */
+  async settle(refilled: Bucket, givenBack: Bucket): Promise<void> {
+    await this.direct.$executeRaw`
+      WITH refilled AS (DELETE FROM throttles WHERE key = ${this.#key(refilled)} RETURNING key)
+      UPDATE throttles SET expires_at = expires_at - make_interval(secs => ${givenBack.refill})
+      WHERE key = ${this.#key(givenBack)} AND (SELECT count(*) FROM refilled) >= 0`;
   }
 
   async refill(bucket: Bucket): Promise<void> {

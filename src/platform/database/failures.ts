@@ -1,3 +1,4 @@
+import pg from 'pg';
 import { errorCode } from '../errors.ts';
 
 // Prisma's connection and transaction errors, and Node's network errors.
@@ -14,6 +15,7 @@ interface DriverCause {
 }
 
 function driverCause(error: Error): DriverCause {
+  if (error instanceof pg.DatabaseError) return { originalCode: error.code };
   const { cause, meta } = error as { cause?: DriverCause; meta?: { driverAdapterError?: { cause?: DriverCause } } };
   return meta?.driverAdapterError?.cause ?? cause ?? {};
 }

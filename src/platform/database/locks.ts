@@ -1,7 +1,13 @@
 import type { Database, Queries } from './connect.ts';
 
 /** Ids of Postgres advisory locks. Each is held for one transaction. */
-export const LOCKS = { migrations: 7_453_001, directory: 7_453_002, keys: 7_453_003, audit: 7_453_004 } as const;
+export const LOCKS = {
+  migrations: 7_453_001,
+  directory: 7_453_002,
+  keys: 7_453_003,
+  audit: 7_453_004,
+  loginCount: 7_453_005,
+} as const;
 
 /** Runs `work` in a transaction, one process at a time. */
 export function exclusively<Result>(

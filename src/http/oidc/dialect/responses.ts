@@ -3,6 +3,8 @@ import { type Middleware, routeOf } from '../context.ts';
 
 /** The last touches that clients and verifiers need on the provider's answers. */
 export function finishResponses(keys: KeySet): Middleware {
+  // The provider's own leaves out x5t.
+  const jwks = Buffer.from(JSON.stringify({ keys: keys.publicJwks }));
   return async (ctx, next) => {
     await next();
     const location = ctx.response.get('location');
@@ -16,8 +18,7 @@ export function finishResponses(keys: KeySet): Middleware {
 
     const route = routeOf(ctx);
     if (route === 'jwks' || route === 'discovery') ctx.set('cache-control', 'public, max-age=300');
-    // The provider leaves out x5t.
-    if (route === 'jwks') ctx.body = { keys: keys.publicJwks };
+    if (route === 'jwks') ctx.body = jwks;
     // simple-oauth2 refuses any answer that is not typed as JSON, even an empty one.
     if (route === 'revocation') ctx.type = 'json';
   };
