@@ -5,6 +5,7 @@ import { sendWebhooks } from './core/audit/webhook-sender.ts';
 import { Catalog } from './core/directory/catalog.ts';
 import { Directory } from './core/directory/directory.ts';
 import { Checkup } from './core/doctor/checkup.ts';
+import { UpstreamProviders } from './core/federation/providers.ts';
 import { KeyRing } from './core/keys/key-ring.ts';
 import { tendKeys } from './core/keys/rotation.ts';
 import { makeFirstKeys } from './core/keys/signing-keys.ts';
@@ -58,7 +59,7 @@ export async function createServices(
   const direct = new Direct(storage.pool);
   const cache = new RevisionCache(db);
   const keys = new KeyRing(db, vault, cache);
-  const catalog = new Catalog(db, cache, issuer);
+  const catalog = new Catalog(db, vault, cache, issuer);
   const reach = reachOf(settings);
   const passwords = new Passwords(Number(settings.environment.UV_THREADPOOL_SIZE) || 4);
   const grants = new Grants(db, direct);
@@ -81,6 +82,7 @@ export async function createServices(
     throttle,
     events,
     outbound,
+    providers: new UpstreamProviders(issuer, outbound),
     grants,
     logoutNotices,
     directory: new Directory(db, vault, catalog, reach),

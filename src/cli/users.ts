@@ -4,7 +4,7 @@ import { databaseConnection } from '../core/directory/connections.ts';
 import type { Adjustment } from '../core/directory/holdings.ts';
 import { findPermissions, heldBy, permissionLabel } from '../core/directory/permission-references.ts';
 import { getRole } from '../core/directory/roles.ts';
-import { getProfile, getProfileByAnyName } from '../core/directory/user-lookup.ts';
+import { getLinkedProfile, getProfile, getProfileByAnyName } from '../core/directory/user-lookup.ts';
 import { loginName, profileChangesSchema } from '../core/directory/user-schema.ts';
 import { listUsers } from '../core/directory/user-search.ts';
 import { viewUser } from '../core/directory/user-view.ts';
@@ -117,7 +117,7 @@ async function describe({ db, vault, throttle }: Session, name: string): Promise
   const { user_id } = user;
   const roles = await db.role.findMany({ where: { users: { some: { user_id } } }, orderBy: { name: 'asc' } });
   return {
-    ...viewUser(user, await databaseConnection(db)),
+    ...viewUser(await getLinkedProfile(db, user_id), await databaseConnection(db)),
     roles: roles.map((role) => role.name),
     permissions: (await findPermissions(db, heldBy({ user_id }))).map(permissionLabel),
     factors: await viewFactors(db, vault, user_id),

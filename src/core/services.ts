@@ -8,6 +8,7 @@ import type { Storage } from '../platform/storage.ts';
 import type { EventBatch } from './audit/event-batch.ts';
 import type { Catalog } from './directory/catalog.ts';
 import type { Directory } from './directory/directory.ts';
+import type { UpstreamProviders } from './federation/providers.ts';
 import type { KeyRing } from './keys/key-ring.ts';
 import type { BrowserSessions } from './sessions/browser-sessions.ts';
 import type { Consents } from './sessions/consents.ts';
@@ -36,6 +37,7 @@ export interface Services extends Storage {
   throttle: Throttle;
   events: EventBatch;
   outbound: Outbound;
+  providers: UpstreamProviders;
   signIn: SignInPipeline;
   sessions: BrowserSessions;
   logoutNotices: LogoutNotices;

@@ -31,6 +31,7 @@ export async function signedIn(
     authentication: sessionAuthentication(session),
     origin: originOf(request),
   };
+  if (!(await signIn.accepts(flow.client, flow.authentication))) return undefined;
   return (await signIn.owesSecondFactor(flow.client, flow)) ? undefined : flow;
 }
 

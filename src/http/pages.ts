@@ -25,7 +25,7 @@ export interface Form {
 export interface Field {
   name: string;
   label: string;
-  kind: 'email' | 'tel' | 'text' | 'code' | 'recovery' | 'current-password' | 'new-password' | 'checkbox';
+  kind: 'email' | 'tel' | 'text' | 'username' | 'code' | 'recovery' | 'current-password' | 'new-password' | 'checkbox';
   value?: string;
 }
 
@@ -49,6 +49,10 @@ interface LoginPage extends Form {
   app: string;
   email: string;
   takesUsername: boolean;
+  takesPassword: boolean;
+  routesByDomain: boolean;
+  /** The provider whose account this login will link. */
+  linking?: string;
   error?: string;
   forgotUrl?: string;
   signUpUrl?: string;

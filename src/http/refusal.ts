@@ -34,6 +34,7 @@ const REASONS: Record<Reason, [status: number, error: string]> = {
   forbidden: [403, 'access_denied'],
   stale: [403, 'access_denied'],
   throttled: [429, 'too_many_attempts'],
+  unavailable: [503, 'temporarily_unavailable'],
 };
 
 export function refusalOf({ reason, message, retryAfter }: Declined): Refusal {

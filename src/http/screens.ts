@@ -8,7 +8,7 @@ import { badRequest, refusalOf } from './refusal.ts';
 
 const CSRF_PURPOSE = 'csrf';
 /** What is shown again after a fault. Passwords and codes are not. */
-const KEPT_KINDS = ['email', 'tel', 'text', 'checkbox'];
+const KEPT_KINDS = ['email', 'tel', 'text', 'username', 'checkbox'];
 
 export interface PageVisit {
   services: Services;

@@ -17,6 +17,7 @@ import { guardInput, MAX_BODY_BYTES, MAX_URL_LENGTH } from './input.ts';
 import { addJobDownloads } from './job-downloads.ts';
 import { addLinkRoutes } from './links.ts';
 import { limitLoad } from './load.ts';
+import { addUpstreamRoutes } from './login/callback.ts';
 import { addLoginRoutes } from './login/routes.ts';
 import { addApiDocs } from './management/docs/routes.ts';
 import { addManagementApi } from './management/plugin.ts';
@@ -81,6 +82,7 @@ export async function buildServer(
   addProtocolRoutes(server, services, providers);
   addV2Logout(server, services);
   addLoginRoutes(server, services, providers, pages);
+  addUpstreamRoutes(server, services, pages);
   addLinkRoutes(server, services, pages);
   addAccountRoutes(server, services, pages);
   addAuthApi(server, services);

@@ -90,6 +90,14 @@ export async function everyPage(keystead) {
   const job = await manager.ok('POST', '/jobs/users-imports', upload);
   await vi.waitUntil(async () => (await manager.get(`/jobs/${job.id}`)).status === 'completed', 30_000);
 
+  const connection = await manager.ok('POST', '/connections', {
+    name: `company-${crypto.randomUUID()}`,
+    strategy: 'oidc',
+    options: { issuer: 'http://127.0.0.1:1', client_id: 'keystead', client_secret: 'not-to-be-shown' },
+    enabled_clients: ['web'],
+  });
+  await manager.ok('POST', `${userPath(user)}/identities`, { provider: 'oidc', user_id: `${connection.name}|1` });
+
   const ids = {
     applications: 'web',
     apis: (await keystead.services.catalog.api(VAULT)).id,
@@ -97,8 +105,9 @@ export async function everyPage(keystead) {
     roles: (await manager.get('/roles?name_filter=Customer'))[0].id,
     logs: (await manager.get('/logs?q=type:s'))[0].log_id,
     import: job.id,
+    connections: connection.id,
   };
-  const query = { '/grant': '?client=reporter&api=https://messages.example.com' };
+  const query = { '/new/connection': '?strategy=samlp', '/grant': '?client=reporter&api=https://messages.example.com' };
   const pages = CONSOLE_PAGES.map((page) => ({
     ...page,
     address: page.path.replace(':id', ids[page.path.split('/')[1]]) + (query[page.path] ?? ''),

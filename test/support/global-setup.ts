@@ -6,13 +6,15 @@ import { pino } from 'pino';
 import { EmbeddedCluster } from '../../src/platform/embedded/cluster.ts';
 import { DataFolder } from '../../src/platform/embedded/data-folder.ts';
 import { packagePath } from '../../src/platform/package-root.ts';
-import { findChromium, findNginx } from './programs.ts';
+import { findChromium, findNginx, findSlapd, hasSimpleSamlPhp } from './programs.ts';
 
 /** One real Postgres and one certificate for the whole run. Each test file makes databases of its own. */
 export default async function setup(project) {
   const skipped = [
     !findChromium() && 'THE BROWSER TESTS WERE SKIPPED: no Chromium was found. Install it, or set CHROMIUM_PATH.',
     !findNginx() && 'THE TESTS BEHIND NGINX WERE SKIPPED: no nginx was found. Install it, or set NGINX_PATH.',
+    !findSlapd() && "THE LDAP TESTS WERE SKIPPED: Debian's slapd was not found.",
+    !hasSimpleSamlPhp() && "THE SIMPLESAMLPHP TESTS WERE SKIPPED: Debian's simplesamlphp and php-cli were not found.",
   ].filter(Boolean);
   if (skipped.length > 0 && process.env.CI) throw new Error(`In CI nothing may be skipped.\n${skipped.join('\n')}`);
 

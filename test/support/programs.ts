@@ -15,3 +15,8 @@ export const findPgBouncer = () => find('PGBOUNCER_PATH', ['pgbouncer'], '/usr/s
 /** Debian keeps the server's programs off the PATH, in a folder for each version. */
 export const findPostgres = () =>
   find('POSTGRES_PATH', ['postgres'], globSync('/usr/lib/postgresql/*/bin/postgres').sort().at(-1) ?? '');
+
+export const findSlapd = () => find('SLAPD_PATH', ['slapd'], '/usr/sbin/slapd');
+export const findPhp = () => find('PHP_PATH', ['php'], '/usr/bin/php');
+export const SIMPLESAMLPHP = '/usr/share/simplesamlphp/www';
+export const hasSimpleSamlPhp = () => Boolean(findPhp()) && existsSync(SIMPLESAMLPHP);

@@ -1,5 +1,5 @@
 import { epochSeconds } from '../../platform/time.ts';
-import { loginName, type Profile, type User } from '../directory/user-schema.ts';
+import { loginName, type Profile, shownEmail, type User } from '../directory/user-schema.ts';
 
 /** The scopes that are about the login, not about an API: what each releases, and how the consent page says so. */
 export const IDENTITY_SCOPES: ReadonlyMap<string, { claims: string[]; description: string }> = new Map([
@@ -36,7 +36,7 @@ export function identityClaims(user: User): { sub: string } & Record<string, unk
     family_name: user.family_name || undefined,
     picture: user.picture ?? undefined,
     updated_at: epochSeconds(user.updated_at),
-    ...(user.email && { email: user.email, email_verified: user.email_verified }),
+    ...shownEmail(user),
     ...(user.phone_number && { phone_number: user.phone_number, phone_number_verified: user.phone_verified }),
     roles: roleNames(user),
   };

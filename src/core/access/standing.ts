@@ -2,7 +2,7 @@ import { epochSeconds } from '../../platform/time.ts';
 import { grantObstacle } from '../directory/client-rules.ts';
 import type { Client } from '../directory/client-schema.ts';
 import type { Services } from '../services.ts';
-import type { UserGrant } from '../sessions/grants.ts';
+import { authenticationOf, type UserGrant } from '../sessions/grants.ts';
 import type { AccessClaims } from '../sessions/issued-jwts.ts';
 import { wasSteppedUp } from '../signin/authentication.ts';
 import { type AccessDecision, decideAccess, type Subject } from './decide.ts';
@@ -67,6 +67,8 @@ async function subjectOf(
   { userId, steppedUp, audience = '', grant }: Issued,
 ): Promise<Subject | { lapsed: string }> {
   if (userId) {
+    if (grant && !(await signIn.accepts(client, authenticationOf(grant))))
+      return { lapsed: 'the connection of its login is no longer enabled for its client' };
     const admission = await signIn.admit(userId, undefined, grant);
     if ('user' in admission) return { ...admission, steppedUp };
     return { lapsed: admission.refused === 'blocked' ? 'its user is blocked' : 'its user has been deleted' };

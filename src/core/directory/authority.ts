@@ -33,6 +33,12 @@ export function mayControlUsers(change: Change, ids: string[]): Promise<void> {
   return requireHeld(change, heldBy({ user_id: { in: ids } }), 'Changing the sign-in of a user who manages Keystead');
 }
 
+/** For setting up, changing or deleting a connection. It also reaches the users whose ids it would give. */
+export function mayControlConnection(change: Change, connection_id: string, userIdPrefix: string): Promise<void> {
+  const user = { OR: [{ identities: { some: { connection_id } } }, { user_id: { startsWith: userIdPrefix } }] };
+  return requireHeld(change, heldBy({ user }), 'Changing a connection that signs in a user who manages Keystead');
+}
+
 /** For giving a client a new secret or a new name, and for deleting it. */
 export function mayControlClient(change: Change, client_id: string): Promise<void> {
   const held = { client_grants: { some: { client_grant: { client_id } } } };

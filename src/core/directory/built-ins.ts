@@ -28,6 +28,7 @@ export function ownClient(issuer: Issuer, page: OwnPage): Client {
     previous_secret_hash: null,
     previous_secret_expires_at: null,
     secret_generation: 0,
+    connection_ids: [],
     created_at: new Date(0),
   };
 }

@@ -1,6 +1,7 @@
 import type { Database } from '../../platform/database/connect.ts';
 import type { RevisionCache } from '../../platform/database/revision-cache.ts';
 import type { Issuer } from '../../platform/issuer.ts';
+import type { Vault } from '../../platform/vault.ts';
 import type { Api } from './api-schema.ts';
 import { findApi } from './apis.ts';
 import { mfaApi, mfaAudience, ownClient, ownPageOf } from './built-ins.ts';
@@ -8,11 +9,14 @@ import { findGrantedScopes } from './client-grants.ts';
 import type { Client } from './client-schema.ts';
 import { findClient } from './clients.ts';
 import { findTenantSettings, type TenantSettings } from './tenant-settings.ts';
+import { upstreamsInUse } from './upstream-lookup.ts';
+import type { Upstream } from './upstream-schema.ts';
 
 /** Cached reads of what every token request needs. */
 export class Catalog {
   constructor(
     private readonly db: Database,
+    private readonly vault: Vault,
     private readonly cache: RevisionCache,
     private readonly issuer: Issuer,
   ) {}
@@ -31,6 +35,15 @@ export class Catalog {
   /** The scopes of each of a client's grants, by API identifier. */
   async clientGrants(clientId: string): Promise<ReadonlyMap<string, string[]>> {
     return (await this.cache.get(`grants ${clientId}`, () => findGrantedScopes(this.db, clientId))) ?? new Map();
+  }
+
+  /** The upstream connections that are enabled for a client. Keystead's own pages take those of every client. */
+  async upstreams({ client_id, connection_ids }: Client): Promise<Upstream[]> {
+    const isOwn = ownPageOf(client_id);
+    if (!isOwn && connection_ids.length === 0) return [];
+    const all = await this.cache.get('upstreams', () => upstreamsInUse(this.db, this.vault));
+    const enabled = new Set(connection_ids);
+    return isOwn ? all : all.filter(({ id }) => enabled.has(id));
   }
 
   tenantSettings(): Promise<TenantSettings> {

@@ -2,7 +2,7 @@ import { type ClientSettings, isPublic } from './client-schema.ts';
 import { InvalidInput } from './faults.ts';
 import { DEFAULT_CONNECTION } from './tenant-settings.ts';
 
-/** Auth0's password grant that also names a store of users. There is one store, so the two are one grant here. */
+/** Auth0's password grant that also names a store of users. The two are one grant here. */
 export const PASSWORD_REALM = 'http://auth0.com/oauth/grant-type/password-realm';
 export const PASSWORDLESS_GRANT = 'http://auth0.com/oauth/grant-type/passwordless/otp';
 export const MFA_GRANTS = {
@@ -19,14 +19,23 @@ const APP_TYPES = ['regular_web', 'spa', 'native', 'non_interactive', 'resource_
 const NATIVE_LOOPBACKS = ['localhost', '127.0.0.1', '[::1]'];
 const SHORT_SECRET = 16;
 
+/** Whether Keystead's own users may sign in to it, with a password, a passkey or a code. */
+export function takesOwnUsers(client: ClientSettings): boolean {
+  return !client.disabled_connections.includes(DEFAULT_CONNECTION);
+}
+
 /** Why a client cannot use a grant type, in words that name the setting; undefined if it can. */
-export function grantObstacle(client: ClientSettings, grantType: string): string | undefined {
+export function grantObstacle(
+  client: ClientSettings & { connection_ids?: string[] },
+  grantType: string,
+): string | undefined {
   if (!GRANT_TYPES.includes(grantType)) return 'Keystead does not offer it';
   if (!client.grant_types.map(plainName).includes(grantType)) return "it is not in the client's grant_types";
   if (grantType === 'client_credentials' && isPublic(client)) {
     return "it needs a secret, and the client's token_endpoint_auth_method is none";
   }
-  if (grantType !== 'client_credentials' && client.disabled_connections.includes(DEFAULT_CONNECTION)) {
+  const takesOthers = Boolean(client.connection_ids?.length) && grantType !== PASSWORDLESS_GRANT;
+  if (grantType !== 'client_credentials' && !takesOwnUsers(client) && !takesOthers) {
     return "no user can sign in, since the connection is among the client's disabled_connections";
   }
   if (PAGELESS_GRANTS.includes(grantType) && !client.is_first_party) {

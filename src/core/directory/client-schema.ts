@@ -71,6 +71,7 @@ export type Client = ClientSettings &
   Pick<
     ClientRow,
     | 'client_id'
+    | 'connection_ids'
     | 'secret_hash'
     | 'previous_secret_hash'
     | 'previous_secret_expires_at'
@@ -155,6 +156,7 @@ export function clientSettings(client: Client): ClientSettings & { client_id: st
     previous_secret_expires_at: _c,
     secret_generation: _d,
     created_at: _e,
+    connection_ids: _f,
     ...rest
   } = client;
   return rest;

@@ -28,7 +28,7 @@ export const connectionSchema = z
   .object({ display_name: field.text(255), metadata: field.metadata, options: optionsSchema })
   .partial();
 
-export interface Connection extends ConnectionRow {
+export interface Connection extends Omit<ConnectionRow, 'sealed' | 'show_as_button'> {
   options: Options;
   /** Every name that it answers to. The first is the one that is shown. */
   realms: [string, ...string[]];
@@ -51,6 +51,8 @@ export async function getConnection(queries: Queries, id: string): Promise<Conne
 export async function requireConnection(queries: Queries, name: string, path: PropertyKey[]): Promise<Connection> {
   const connection = await databaseConnection(queries);
   if (connection.realms.includes(name)) return connection;
+  if ((await queries.connection.count({ where: { name } })) > 0)
+    throw new InvalidInput(path, `must be ${connection.realms[0]}, since "${name}" is an upstream connection`);
   throw new InvalidInput(
     path,
     `no connection is named "${name}"; use ${DEFAULT_CONNECTION}, or set the tenant's default_directory to that name`,

@@ -41,7 +41,9 @@ export async function findPermissions(
 }
 
 /** The permissions that any of these users has, directly or by role. */
-export function heldBy(users: { user_id: string | { in: string[] } }): Prisma.PermissionWhereInput {
+export function heldBy(
+  users: { user_id: string | { in: string[] } } | { user: Prisma.UserWhereInput },
+): Prisma.PermissionWhereInput {
   return { OR: [{ users: { some: users } }, { roles: { some: { role: { users: { some: users } } } } }] };
 }
 

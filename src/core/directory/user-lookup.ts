@@ -1,11 +1,54 @@
 import type { Queries } from '../../platform/database/connect.ts';
 import type { User as UserRow } from '../../platform/database/generated/client.ts';
+import { Prisma } from '../../platform/database/generated/client.ts';
 import { dateOf, dateOrNull, type JsonRow } from '../../platform/database/json-rows.ts';
 import { NotFound } from './faults.ts';
 import { normaliseEmail } from './fields.ts';
+import type { Named } from './strategies.ts';
 import type { Profile, User } from './user-schema.ts';
 
 export const WITHOUT_PASSWORD = { password_hash: true, password_from_file: true } as const;
+
+/** As its index has it. */
+export const SHOWN_EMAIL = Prisma.sql`COALESCE(email, upstream_email)`;
+
+export interface HeldIdentity {
+  connection_id: string;
+  subject: string;
+  email: string | null;
+  role_ids: string[];
+  connection: Named & { display_name: string };
+}
+
+export type LinkedProfile = Profile & { identities: HeldIdentity[] };
+
+/** In the order of the ids. One that is nobody's is left out. */
+export async function findLinkedProfiles(queries: Queries, ids: string[]): Promise<LinkedProfile[]> {
+  const connection = { select: { name: true, strategy: true, display_name: true } };
+  const profiles = await queries.user.findMany({
+    where: { user_id: { in: ids } },
+    omit: WITHOUT_PASSWORD,
+    include: { identities: { include: { connection }, orderBy: [{ connection_id: 'asc' }, { subject: 'asc' }] } },
+  });
+  const byId = new Map(profiles.map((profile) => [profile.user_id, profile]));
+  return ids.flatMap((id) => byId.get(id) ?? []);
+}
+
+export async function getLinkedProfile(queries: Queries, user_id: string): Promise<LinkedProfile> {
+  const [profile] = await findLinkedProfiles(queries, [user_id]);
+  if (!profile) throw new NotFound('user', user_id);
+  return profile;
+}
+
+/** Several upstream providers may give one address, each to a user of its own. */
+export async function findByShownEmail(queries: Queries, email: string): Promise<LinkedProfile[]> {
+  const found = await queries.$queryRaw<{ user_id: string }[]>`
+    SELECT user_id FROM users WHERE ${SHOWN_EMAIL} = ${email} ORDER BY email, user_id LIMIT 100`;
+  return findLinkedProfiles(
+    queries,
+    found.map(({ user_id }) => user_id),
+  );
+}
 
 export function userOf(row: JsonRow<User>): User {
   const { created_at, updated_at, last_login } = row;

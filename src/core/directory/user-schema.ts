@@ -73,7 +73,13 @@ export interface User extends Profile {
 
 /** What the user types to sign in, and so knows the account by. */
 export function loginName(user: Pick<Profile, 'email' | 'username' | 'user_id'> & Partial<Profile>): string {
-  return user.email ?? user.username ?? user.phone_number ?? user.user_id;
+  return user.email ?? user.username ?? user.upstream_email ?? user.phone_number ?? user.user_id;
+}
+
+/** The address that apps and administrators see. */
+export function shownEmail(user: Profile): { email: string; email_verified: boolean } | undefined {
+  if (user.email) return { email: user.email, email_verified: user.email_verified };
+  return user.upstream_email ? { email: user.upstream_email, email_verified: user.upstream_verified } : undefined;
 }
 
 /** The id of a user who signed up with a phone number, and so needs no other name. */

@@ -13,6 +13,7 @@ import { mergeMetadata } from './fields.ts';
 import { type Adjustment, adjust, moved } from './holdings.ts';
 import { findPermissions, type PermissionReferences, permissionIds, permissionLabel } from './permission-references.ts';
 import { requireRoles } from './roles.ts';
+import { kindOfUser } from './strategies.ts';
 import {
   isUnclaimed,
   loginName,
@@ -259,7 +260,7 @@ async function checkLoginNames(
   { user_id, email, username, phone_number }: Pick<UserRow, 'user_id' | 'email' | 'username' | 'phone_number'>,
 ): Promise<void> {
   const goesByPhone = phone_number && user_id.startsWith(PHONE_USER_PREFIX);
-  if (!email && !username && !goesByPhone)
+  if (!email && !username && !goesByPhone && !kindOfUser(user_id))
     throw new InvalidInput(['email'], 'is required, unless the user has a username');
   const isTaken = async (name: { email: string } | { username: string }): Promise<boolean> =>
     (await tx.user.count({ where: { ...name, user_id: { not: user_id } } })) > 0;

@@ -18,6 +18,8 @@ export interface Authentication {
   secondFactorAt?: number;
   /** A remembered browser stood in for the second factor. That satisfies a policy, and nothing else. */
   remembered?: boolean;
+  /** The upstream connection that took the first factor. */
+  connection?: { id: string; name: string };
 }
 
 export interface Login {
@@ -26,9 +28,14 @@ export interface Login {
 }
 
 /** It replaces the last one, or an API that wants a fresh hardware key would take a text. Of a passkey, `user` stays. */
-export function withSecondFactor({ methods, loggedInAt }: Authentication, method: string): Authentication {
+export function withSecondFactor({ methods, loggedInAt, connection }: Authentication, method: string): Authentication {
   const first = methods.includes('user') ? ['user'] : methods.slice(0, 1);
-  return { methods: [...first, method, 'mfa'], loggedInAt, secondFactorAt: epochSeconds() };
+  return {
+    methods: [...first, method, 'mfa'],
+    loggedInAt,
+    secondFactorAt: epochSeconds(),
+    ...(connection && { connection }),
+  };
 }
 
 export function isSteppedUp(authentication: Authentication | undefined, now = epochSeconds()): boolean {

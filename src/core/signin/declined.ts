@@ -1,6 +1,7 @@
 import { MINUTE } from '../../platform/time.ts';
 
-export type Reason = 'invalid' | 'weak_password' | 'wrong' | 'expired' | 'forbidden' | 'stale' | 'throttled';
+export type Reason =
+  'invalid' | 'weak_password' | 'wrong' | 'expired' | 'forbidden' | 'stale' | 'throttled' | 'unavailable';
 
 /** A no to something that a user tried. Its message is written for that user, in ASCII, and tells a stranger nothing. */
 export class Declined extends Error {

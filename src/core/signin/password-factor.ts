@@ -10,8 +10,17 @@ import { readsWhole } from './foreign/verify.ts';
 import type { Hasher, Passwords } from './passwords.ts';
 import type { Bucket, Throttle } from './throttle.ts';
 
-const MAX_TYPED_EMAIL_LENGTH = 1000;
+export const MAX_TYPED_EMAIL_LENGTH = 1000;
 export const ACCOUNT_BUCKET = { size: 10, refill: 6 * MINUTE };
+
+/** No bucket is for the account alone: a stranger could empty it and lock the owner out. */
+export function accountBucket(network: string, subject: string): Bucket {
+  return { name: `password ${network} ${subject}`, ...ACCOUNT_BUCKET, guards: { subject, network } };
+}
+
+export function networkBucket(network: string): Bucket {
+  return { name: `password ${network}`, size: 500, refill: 6 };
+}
 
 export interface PasswordAttempt {
   /** Or a username. */
@@ -38,14 +47,8 @@ export class PasswordFactor {
   async check({ email: typed, password, ip }: PasswordAttempt): Promise<PasswordResult> {
     // What is too long to be anybody's is counted like any other wrong guess.
     const email = typed.length > MAX_TYPED_EMAIL_LENGTH ? '' : normaliseEmail(typed);
-    // No bucket is for the account alone: a stranger could empty it and lock the owner out.
     const network = networkOf(ip);
-    const forAccount: Bucket = {
-      name: `password ${network} ${email}`,
-      ...ACCOUNT_BUCKET,
-      guards: { subject: email, network },
-    };
-    const forNetwork: Bucket = { name: `password ${network}`, size: 500, refill: 6 };
+    const [forAccount, forNetwork] = [accountBucket(network, email), networkBucket(network)];
 
     const throttled = async (bucket: Bucket, retryAfter = bucket.refill): Promise<PasswordResult> => ({
       result: 'throttled',

@@ -6,13 +6,15 @@ import { epochSeconds } from '../../platform/time.ts';
 import { type AuditEvent, type Origin, recordEvents } from '../audit/audit.ts';
 import type { EventBatch } from '../audit/event-batch.ts';
 import type { Catalog } from '../directory/catalog.ts';
+import { takesOwnUsers } from '../directory/client-rules.ts';
 import type { Client } from '../directory/client-schema.ts';
 import { normaliseEmail } from '../directory/fields.ts';
 import { findUser } from '../directory/user-lookup.ts';
 import { loginName, type User } from '../directory/user-schema.ts';
+import { belongsToCompany } from '../federation/company-users.ts';
 import type { UserGrant } from '../sessions/grants.ts';
 import { type Authentication, isSteppedUp, type Login } from './authentication.ts';
-import type { PasswordAttempt, PasswordFactor } from './password-factor.ts';
+import type { PasswordAttempt, PasswordFactor, PasswordResult } from './password-factor.ts';
 
 export type Refusal = { refused: 'wrong_credentials' | 'blocked' } | { refused: 'throttled'; retryAfter: number };
 export type Admission = { user: User } | Refusal;
@@ -25,6 +27,7 @@ export interface Proof {
   signOuts: number;
   /** With `mfa` if the one step was two factors, as a passkey is. */
   methods: string[];
+  connection?: Authentication['connection'];
 }
 
 const FIRST_FACTORS = new Map([
@@ -55,6 +58,17 @@ export class SignInPipeline {
 
   async withPassword(client: Client, attempt: PasswordAttempt): Promise<SignInOutcome> {
     const checked = await this.passwordFactor.check(attempt);
+    return checked.result === 'right'
+      ? this.withProof(client, { ...checked, methods: ['pwd'] }, attempt)
+      : this.refusePassword(client, attempt, checked);
+  }
+
+  /** Logs a password that was wrong or was not looked at. */
+  async refusePassword(
+    client: Client,
+    attempt: PasswordAttempt,
+    checked: Exclude<PasswordResult, { result: 'right' }>,
+  ): Promise<Refusal> {
     const request = about(client, attempt);
     // A name that is nobody's is not logged, since people type passwords into the wrong box.
     const who = checked.userId && { user_id: checked.userId, user_name: normaliseEmail(attempt.email) };
@@ -67,30 +81,42 @@ export class SignInPipeline {
 
     const record = (type: AuditEvent['type'], description: string): Promise<void> =>
       recordEvents(this.direct, [{ type, description, ...request, ...who }]);
-    if (checked.result === 'wrong') {
-      await (checked.userId ? record('wrongPassword', 'Wrong password') : record('unknownUser', 'Unknown user'));
-      return { refused: 'wrong_credentials' };
-    }
-
-    return this.withProof(client, { ...checked, methods: ['pwd'] }, attempt);
+    await (checked.userId ? record('wrongPassword', 'Wrong password') : record('unknownUser', 'Unknown user'));
+    return { refused: 'wrong_credentials' };
   }
 
   /** Where every first factor goes on. */
-  async withProof(client: Client, { userId, signOuts, methods }: Proof, origin: Origin): Promise<SignInOutcome> {
-    const admission = await this.admit(userId, signOuts);
+  async withProof(client: Client, proof: Proof, origin: Origin): Promise<SignInOutcome> {
+    const { userId, signOuts, methods, connection } = proof;
+    const obstacle = await this.#wrongWayIn(client, proof);
+    const admission: Admission = obstacle ? { refused: 'wrong_credentials' } : await this.admit(userId, signOuts);
     if ('refused' in admission) {
       const description =
-        admission.refused === 'blocked' ? 'The user is blocked' : 'The account changed during the login';
+        obstacle ?? (admission.refused === 'blocked' ? 'The user is blocked' : 'The account changed during the login');
       const user = await findUser(this.db, userId);
       const who = { user_id: userId, user_name: user && loginName(user) };
       await recordEvents(this.direct, [{ type: 'failedLogin', description, ...about(client, origin), ...who }]);
       return admission;
     }
     const now = epochSeconds();
+    const secondFactor = methods.includes('mfa') && { secondFactorAt: now };
     return {
       ...admission,
-      authentication: { methods, loggedInAt: now, ...(methods.includes('mfa') && { secondFactorAt: now }) },
+      authentication: { methods, loggedInAt: now, ...secondFactor, ...(connection && { connection }) },
     };
+  }
+
+  async #wrongWayIn(client: Client, proof: Proof): Promise<string | undefined> {
+    if (!(await this.accepts(client, proof))) return 'The connection is not enabled for this client';
+    const companies = await belongsToCompany(this.db, proof.userId);
+    if (companies.length === 0 || companies.includes(proof.connection?.id ?? '')) return undefined;
+    return "The user may sign in only through their company's connection";
+  }
+
+  /** Whether a login came through a connection that is enabled for this client. Asked again at each use of the login. */
+  async accepts(client: Client, { connection }: Pick<Authentication, 'connection'> = {}): Promise<boolean> {
+    if (!connection) return takesOwnUsers(client);
+    return (await this.catalog.upstreams(client)).some(({ id }) => id === connection.id);
   }
 
   /**
@@ -119,8 +145,12 @@ export class SignInPipeline {
   }
 
   /** Logs and counts a login that owes nothing more. */
-  async complete(client: Client, { user, authentication: { methods } }: Login, origin: Origin): Promise<void> {
-    const first = FIRST_FACTORS.get(methods[0] ?? '');
+  async complete(
+    client: Client,
+    { user, authentication: { methods, connection } }: Login,
+    origin: Origin,
+  ): Promise<void> {
+    const first = connection ? `the connection ${connection.name}` : FIRST_FACTORS.get(methods[0] ?? '');
     const description = `Logged in with ${first ?? 'a passkey'}${first && methods.includes('mfa') ? ' and a second factor' : ''}`;
     const who = { user_id: user.user_id, user_name: loginName(user) };
     await recordEvents(this.direct, [{ type: 'login', description, ...about(client, origin), ...who }]);

@@ -6,7 +6,9 @@ import type { Throttle } from './throttle.ts';
 
 type Names = Pick<Profile, 'email' | 'username' | 'user_id'>;
 
-const namesOf = ({ email, username }: Names): string[] => [email, username].filter((name) => name !== null);
+/** Attempts at a directory's password are counted by the user's id. */
+const namesOf = ({ email, username, user_id }: Names): string[] =>
+  [email, username, user_id].filter((name) => name !== null);
 
 /** Where a user has run out of password attempts. This has nothing to do with `blocked`, which an administrator sets. */
 export async function findUserBlocks(throttle: Throttle, user: Names): Promise<{ identifier: string; ip: string }[]> {

@@ -6,10 +6,11 @@ import type { Change } from '../directory/change.ts';
 import { putClientGrant } from '../directory/client-grants.ts';
 import { putClient, type SavedClient } from '../directory/clients.ts';
 import { databaseConnection, updateConnection } from '../directory/connections.ts';
-import { InvalidInput } from '../directory/faults.ts';
+import { describeFault, InvalidInput } from '../directory/faults.ts';
 import { NoSender } from '../directory/features.ts';
 import { putRole } from '../directory/roles.ts';
 import { putTenantSettings } from '../directory/tenant-settings.ts';
+import { putUpstream } from '../directory/upstreams.ts';
 import { findCredentials } from '../directory/user-lookup.ts';
 import { type NewPassword, putUser } from '../directory/users.ts';
 import type { Passwords } from '../signin/passwords.ts';
@@ -105,6 +106,10 @@ export async function applyTenant(
   const idOf = clientIdsIn(clients);
   await keepOnly('clientGrants', await each('clientGrants', (grant) => applyGrant(change, grant, idOf)));
   await keepOnly('roles', await each('roles', (role) => putRole(change, role)));
+  const connections = await each('connections', (connection) => applyConnection(change, connection, idOf));
+  // One that was skipped may exist, and must not be taken for one that the file leaves out.
+  if (!connections.includes(undefined)) await keepOnly('connections', connections);
+  else if (prunes) change.notes.push('no connection is pruned, since one was skipped');
   await each('users', (user) => putUser(change, user, passwords.get(user.email)));
   const webhooks = await each('webhooks', (webhook) => putWebhook(change, webhook));
   await keepOnly(
@@ -127,6 +132,21 @@ async function applyDatabase(change: Change, { name, ...settings }: Tenant['data
     if (!(error instanceof NoSender)) throw error;
     change.notes.push(`sign-up stays off: ${error.message}`);
     return updateConnection(change, id, { ...settings, options: { ...settings.options, disable_signup: true } });
+  });
+}
+
+/** A fault is not fatal, since an earlier release started with this section unread. */
+async function applyConnection(
+  change: Change,
+  connection: Tenant['connections'][number],
+  idOf: ReadonlyMap<string, string>,
+): Promise<string | undefined> {
+  if (!connection) return undefined;
+  const enabled_clients = connection.enabled_clients?.map((client) => idOf.get(client) ?? client);
+  return putUpstream(change, { ...connection, ...(enabled_clients && { enabled_clients }) }).catch((error: unknown) => {
+    if (!(error instanceof InvalidInput)) throw error;
+    change.notes.push(`the connection "${connection.name}" is skipped: ${describeFault(error)}`);
+    return undefined;
   });
 }
 

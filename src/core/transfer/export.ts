@@ -12,11 +12,18 @@ import { databaseConnection } from '../directory/connections.ts';
 import { everyRow } from '../directory/listing.ts';
 import { listRoles, permissionsOfRole } from '../directory/roles.ts';
 import { findTenantSettings } from '../directory/tenant-settings.ts';
+import { enabledClients, listUpstreams } from '../directory/upstream-lookup.ts';
+import { upstreamSettings } from '../directory/upstream-schema.ts';
 
 /** What a tenant file would have to say to make this tenant, short of its secrets and its users. */
 export async function exportTenant(queries: Queries, vault: Vault): Promise<object> {
   const { name, display_name, metadata, options } = await databaseConnection(queries);
   const grants = await Array.fromAsync(everyRow(listClientGrants(queries)));
+  const upstreams = await listUpstreams(queries, vault);
+  const enabled = await enabledClients(
+    queries,
+    upstreams.map(({ id }) => id),
+  );
   // By what they are and not by id, so that two tenants' exports can be compared.
   const order = ({ client_id, audience }: (typeof grants)[number]): string => `${client_id} ${audience}`;
   return {
@@ -34,6 +41,7 @@ export async function exportTenant(queries: Queries, vault: Vault): Promise<obje
         ({ resource_server_identifier, permission_name }) => ({ resource_server_identifier, permission_name }),
       ),
     })),
+    connections: upstreams.map((each) => ({ ...upstreamSettings(each), enabled_clients: enabled.get(each.id) })),
     webhooks: (await allWebhooks(queries, vault)).map(webhookSettings),
   };
 }

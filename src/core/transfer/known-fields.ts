@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { InvalidInput, validate } from '../directory/faults.ts';
+import { describeFault, InvalidInput, validate } from '../directory/faults.ts';
 import { unwrap } from '../directory/fields.ts';
 import { suggest } from '../directory/suggestions.ts';
 import type { Markers } from './markers.ts';
@@ -25,6 +25,9 @@ export function knownFields(schema: z.ZodType, data: unknown, markers: Markers, 
     if (typeof value !== 'object')
       return expected instanceof z.ZodString || value === raw ? value : asScalar(value, expected);
     if (Array.isArray(value) && expected instanceof z.ZodArray) {
+      // Where an entry may be null, a faulty one is skipped by itself.
+      if (expected.element instanceof z.ZodNullable)
+        return value.map((item, index) => visitField(expected.element as z.ZodType, item, [...path, index]) ?? null);
       return value.map((item, index) => visit(expected.element, item, [...path, index]));
     }
     if (Array.isArray(value) || !(expected instanceof z.ZodObject)) return markers.fillAll(value, path);
@@ -47,7 +50,7 @@ export function knownFields(schema: z.ZodType, data: unknown, markers: Markers, 
       return value;
     } catch (error) {
       if (!(error instanceof InvalidInput)) throw error;
-      unknown.push({ path, fault: error.message });
+      unknown.push({ path, fault: describeFault(error) });
       return undefined;
     }
   }

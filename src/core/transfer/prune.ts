@@ -4,6 +4,8 @@ import type { Change } from '../directory/change.ts';
 import { deleteClientGrant } from '../directory/client-grants.ts';
 import { deleteClient } from '../directory/clients.ts';
 import { deleteRole } from '../directory/roles.ts';
+import { listUpstreams } from '../directory/upstream-lookup.ts';
+import { deleteUpstream } from '../directory/upstreams.ts';
 
 /** By section, how to delete all but the things with these ids. What is built in stays, and users are never pruned. */
 export const PRUNERS = {
@@ -28,6 +30,10 @@ export const PRUNERS = {
       orderBy: { name: 'asc' },
     });
     for (const { name } of roles) await deleteRole(change, name);
+  },
+  async connections(change, notIn) {
+    for (const { id } of await listUpstreams(change.tx, change.vault, { id: { notIn } }))
+      await deleteUpstream(change, id);
   },
   async webhooks(change, notIn) {
     for (const { id } of await change.tx.webhook.findMany({ where: { id: { notIn } } }))

@@ -83,7 +83,9 @@ function asProblem({ path, suggestion, fault }: UnknownField): Problem {
 
 /** An export repeats the same unread fields on every client. */
 function firstOfEachKind(fields: UnknownField[]): UnknownField[] {
-  const kinds = Map.groupBy(fields, ({ path }) => kindOf(path));
+  const kinds = Map.groupBy(fields, ({ path, fault }) =>
+    fault && path[0] === 'connections' ? path.join() : kindOf(path),
+  );
   return [...kinds.values()].flatMap((sameKind) => sameKind.slice(0, 1));
 }
 

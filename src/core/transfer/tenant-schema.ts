@@ -8,6 +8,7 @@ import * as field from '../directory/fields.ts';
 import { guardianFactor, guardianPolicies } from '../directory/guardian.ts';
 import { roleSchema } from '../directory/roles.ts';
 import { tenantSettingsSchema } from '../directory/tenant-settings.ts';
+import { upstreamSchema } from '../directory/upstream-schema.ts';
 import { userSchema } from '../directory/user-schema.ts';
 
 const MAX_ENTRIES = 10_000;
@@ -47,6 +48,8 @@ export const tenantSchema = z.object(
       .array(connectionSchema.extend({ name: field.name }))
       .max(100)
       .default([]),
+    // Null stands for an entry that was skipped.
+    connections: section(upstreamSchema.nullable(), (connection) => (connection ? [connection.name] : [])),
     guardianFactors: z.array(guardianFactor).max(100).default([]),
     guardianPolicies: z.object({ policies: guardianPolicies.optional() }).default({}),
     guardianPhoneFactorMessageTypes: z
@@ -68,6 +71,7 @@ export const LENIENT_FIELDS = [
   'clients.logo_uri',
   'users.username',
   'databases',
+  'connections',
   'guardianFactors',
   'guardianPolicies',
   'guardianPhoneFactorMessageTypes',

@@ -7,6 +7,7 @@ import { loginName } from '../../core/directory/user-schema.ts';
 import { offeredTypes, offersRecoveryCodes } from '../../core/factors/enrolment.ts';
 import { listFactors } from '../../core/factors/factor-store.ts';
 import { countRecoveryCodes } from '../../core/factors/recovery-codes.ts';
+import { belongsToCompany } from '../../core/federation/company-users.ts';
 import { listAuthorisedApps, revokeApp } from '../../core/sessions/authorised-apps.ts';
 import { endOwnSession, recentSessions, revokeAccess } from '../../core/sessions/oversight.ts';
 import { FACTOR_LABELS } from '../enrolment-screens.ts';
@@ -14,6 +15,7 @@ import { textField } from '../input.ts';
 import type { AccountSection } from '../pages.ts';
 import { posted, type Screen, showNotice } from '../screens.ts';
 import { describeDevice } from './devices.ts';
+import { linkedSection } from './linking.ts';
 import { type AccountVisit, DONE } from './visit.ts';
 
 const day = (date: Date): string => date.toLocaleDateString('en-GB', { dateStyle: 'medium', timeZone: 'UTC' });
@@ -26,6 +28,8 @@ async function profileSection(visit: AccountVisit): Promise<AccountSection> {
   const [allowed, hasOne] = await Promise.all([selfService(services), hasPassword(services.db, user.user_id)]);
   const link = (label: string, screen: string, isOffered = true): AccountSection['rows'][number]['link'] =>
     isOffered ? { label, href: visit.url(screen) } : undefined;
+  const isOwn = (await belongsToCompany(services.db, user.user_id)).length === 0;
+  const takesPassword = isOwn && (hasOne || !user.upstream_email || Boolean(user.email ?? user.username));
   const isUnconfirmed = Boolean(user.email) && !user.email_verified;
   return {
     title: 'Profile',
@@ -37,8 +41,8 @@ async function profileSection(visit: AccountVisit): Promise<AccountSection> {
       },
       {
         label: 'Email address',
-        value: `${user.email ?? 'Not set'}${isUnconfirmed ? ' (not confirmed)' : ''}`,
-        link: link('Change', 'email', services.reach.mail),
+        value: `${user.email ?? user.upstream_email ?? 'Not set'}${isUnconfirmed ? ' (not confirmed)' : ''}`,
+        link: link('Change', 'email', services.reach.mail && isOwn),
         button: isUnconfirmed && services.reach.mail ? { label: 'Confirm', action: 'confirm' } : undefined,
       },
       ...(user.username ? [{ label: 'Username', value: user.username }] : []),
@@ -46,7 +50,7 @@ async function profileSection(visit: AccountVisit): Promise<AccountSection> {
       {
         label: 'Password',
         value: hasOne ? '••••••••' : 'Not set',
-        link: link(hasOne ? 'Change' : 'Set', 'password', allowed.changePassword),
+        link: link(hasOne ? 'Change' : 'Set', 'password', allowed.changePassword && takesPassword),
       },
     ],
   };
@@ -116,13 +120,13 @@ export const overview: Screen<AccountVisit> = {
   async show(visit) {
     const { pages, request, reply, form, flow, declined } = visit;
     const sections = await Promise.all(
-      [profileSection, factorSection, deviceSection, appSection].map((section) => section(visit)),
+      [profileSection, linkedSection, factorSection, deviceSection, appSection].map((section) => section(visit)),
     );
     const done = Object.entries(DONE).find(([name]) => name === textField(request.query, 'done'))?.[1];
     return pages.send(reply, 'account', {
       ...form,
       name: loginName(flow.user),
-      sections,
+      sections: sections.filter((section) => section !== undefined),
       done,
       error: declined?.message,
     });

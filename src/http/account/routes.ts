@@ -10,10 +10,11 @@ import { addReturnRoute, signedIn, signInUrl } from '../own-login.ts';
 import type { Pages } from '../pages.ts';
 import { checkCsrf, csrfToken, pickScreen, posted, runScreen, type Screen, showDeclined } from '../screens.ts';
 import { EDITING_SCREENS } from './editing.ts';
+import { LINKING_SCREENS } from './linking.ts';
 import { overview } from './overview.ts';
 import type { AccountVisit } from './visit.ts';
 
-const SCREENS: Record<string, Screen<AccountVisit>> = { ...ENROLMENT_SCREENS, ...EDITING_SCREENS };
+const SCREENS: Record<string, Screen<AccountVisit>> = { ...ENROLMENT_SCREENS, ...EDITING_SCREENS, ...LINKING_SCREENS };
 const config = { answers: 'page' } as const;
 
 export function addAccountRoutes(server: FastifyInstance, services: Services, pages: Pages): void {

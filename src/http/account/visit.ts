@@ -7,6 +7,7 @@ export const DONE = {
   mailed: 'If that address can be used, we’ve sent it a link to confirm it.',
   added: 'The second factor has been added.',
   removed: 'The second factor has been removed.',
+  linked: 'The account has been linked.',
   session: 'That device has been signed out.',
   app: 'The app no longer has access.',
 };

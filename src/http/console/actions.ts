@@ -35,6 +35,7 @@ export async function runAction(visit: Visit, page: ConsolePage, notes: string[]
     if (question) return askFirst(visit, page, question);
     const outcome = await action.run(visit);
     if ('results' in outcome) return await showPage(visit, page, outcome.results);
+    if ('away' in outcome) return visit.reply.redirect(outcome.away, 303);
     const { to, query, ...flash } = outcome;
     const done = randomId();
     await flashes(visit).save(`${visit.sessionId} ${done}`, { ...flash, notes }, addSeconds(MINUTE));

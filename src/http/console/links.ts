@@ -4,6 +4,7 @@ import type { Visit } from './page.ts';
 const SCOPES = {
   applications: 'read:clients',
   apis: 'read:resource_servers',
+  connections: 'read:connections',
   users: 'read:users',
   roles: 'read:roles',
   logs: 'read:logs',

@@ -53,8 +53,9 @@ export interface Visit extends Services, Installation, Admin {
   change<Result>(work: (change: Change) => Promise<Result>): Promise<Result>;
 }
 
-/** A redirect, by default to the same page, or else results to show below the page as it is. */
-export type Outcome = (Flash & { to?: string; query?: Record<string, string> }) | { results: Block[] };
+/** A redirect, by default to the same page; results to show below the page as it is; or the way to another site. */
+export type Outcome =
+  (Flash & { to?: string; query?: Record<string, string> }) | { results: Block[] } | { away: string };
 
 export interface Action {
   /** All are needed, as well as the page's. */

@@ -1,6 +1,7 @@
 import type { ConsolePage } from './page.ts';
 import { API_PAGES } from './pages/apis/index.ts';
 import { APPLICATION_PAGES } from './pages/applications/index.ts';
+import { CONNECTION_PAGES } from './pages/connections/index.ts';
 import { explainAccessPage, explainTokenPage } from './pages/explain.ts';
 import { homePage } from './pages/home.ts';
 import { keysPage } from './pages/keys.ts';
@@ -14,6 +15,10 @@ export const SECTIONS: Record<string, { icon: string; pages: ConsolePage[] }> = 
   Home: { icon: 'M4 11l8-7 8 7v9h-5v-6H9v6H4z', pages: [homePage] },
   Applications: { icon: 'M3 5h18v14H3zM3 9h18M6 7h.01', pages: APPLICATION_PAGES },
   APIs: { icon: 'M8 7l-5 5 5 5M16 7l5 5-5 5M13.5 5l-3 14', pages: API_PAGES },
+  Connections: {
+    icon: 'M10 14a4 4 0 0 0 6 0l3-3a4 4 0 0 0-6-6l-1 1M14 10a4 4 0 0 0-6 0l-3 3a4 4 0 0 0 6 6l1-1',
+    pages: CONNECTION_PAGES,
+  },
   Users: { icon: 'M12 12a4 4 0 1 0 0-8 4 4 0 0 0 0 8M4 20c1-3.5 4-5 8-5s7 1.5 8 5', pages: USER_PAGES },
   Roles: { icon: 'M12 3l8 3v6c0 4.5-3.5 7.5-8 9-4.5-1.5-8-4.5-8-9V6zM9 12l2 2 4-4', pages: ROLE_PAGES },
   Explain: {

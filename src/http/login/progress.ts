@@ -7,11 +7,12 @@ import { type SessionLogin, sessionAuthentication } from '../../core/sessions/br
 import { type Authentication, authenticationClaims, type Login } from '../../core/signin/authentication.ts';
 import { Declined, tooMany } from '../../core/signin/declined.ts';
 import type { Way } from '../../core/signin/passwordless.ts';
-import type { SignInOutcome } from '../../core/signin/pipeline.ts';
+import type { Refusal, SignInOutcome } from '../../core/signin/pipeline.ts';
 import { addSeconds, MINUTE } from '../../platform/time.ts';
 import { originOf, textField } from '../input.ts';
 import { splitScope } from '../oidc/context.ts';
 import { toAudience } from '../oidc/dialect/audience.ts';
+import { completePendingLink } from './pending-link.ts';
 import type { Visit } from './step.ts';
 
 export const REMEMBERED_COOKIE = 'keystead_remembered';
@@ -81,6 +82,7 @@ export async function settled(visit: Visit, login: Login): Promise<Login | undef
 
 export async function finishLogin(visit: Visit, login: Login, isNew: boolean): Promise<FastifyReply> {
   const { user, authentication } = login;
+  if (isNew) await completePendingLink(visit, login);
   await store(visit).delete(visit.interaction.uid);
   if (isNew) await visit.services.signIn.complete(visit.client, login, originOf(visit.request));
   const { amr, acr, auth_time: ts } = authenticationClaims(authentication);
@@ -93,12 +95,16 @@ export async function finishLogin(visit: Visit, login: Login, isNew: boolean): P
   });
 }
 
+export function refusalAsDeclined(refusal: Refusal, ifWrong: string): Declined {
+  if (refusal.refused === 'throttled') return tooMany('failed attempts', refusal.retryAfter);
+  return refusal.refused === 'blocked'
+    ? new Declined('forbidden', 'This account is blocked. Contact your administrator.')
+    : new Declined('wrong', ifWrong);
+}
+
 export function admitted(outcome: SignInOutcome, ifWrong: string): Login {
   if ('user' in outcome) return outcome;
-  if (outcome.refused === 'throttled') throw tooMany('failed attempts', outcome.retryAfter);
-  if (outcome.refused === 'blocked')
-    throw new Declined('forbidden', 'This account is blocked. Contact your administrator.');
-  throw new Declined('wrong', ifWrong);
+  throw refusalAsDeclined(outcome, ifWrong);
 }
 
 /** Where every screen goes on that has taken a first factor. */

@@ -72,6 +72,7 @@ async function startVisit(
     reply,
     interaction,
     client,
+    upstreams: await catalog.upstreams(client),
     url,
     form: { action: url(textField(request.query, 'screen')), csrf: csrfToken(services, interaction.uid) },
     async finish(result) {

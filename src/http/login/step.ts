@@ -2,6 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import type Provider from 'oidc-provider';
 import type { Interaction, InteractionResults } from 'oidc-provider';
 import type { Client } from '../../core/directory/client-schema.ts';
+import type { Upstream } from '../../core/directory/upstream-schema.ts';
 import type { Services } from '../../core/services.ts';
 import type { Pages } from '../pages.ts';
 import type { PageVisit } from '../screens.ts';
@@ -18,6 +19,8 @@ export type LoginRequest = FastifyRequest<{ Params: { uid: string } }>;
 export interface Visit extends LoginContext, PageVisit {
   interaction: Interaction;
   client: Client;
+  /** Those that are enabled for the client. */
+  upstreams: Upstream[];
   /** Another screen of this login. Without a name, whichever is due. */
   url(screen?: string, factor?: string): string;
   /** Records the outcome and sends the browser back to the provider. */

@@ -4,6 +4,7 @@ import { CONNECTION_ROUTES } from './resources/connections.ts';
 import { EXPLAIN_ROUTES } from './resources/explain.ts';
 import { FACTOR_ROUTES } from './resources/factors.ts';
 import { GUARDIAN_ROUTES } from './resources/guardian.ts';
+import { IDENTITY_ROUTES } from './resources/identities.ts';
 import { JOB_ROUTES } from './resources/jobs.ts';
 import { KEY_ROUTES } from './resources/keys.ts';
 import { LOG_STREAM_ROUTES } from './resources/log-streams.ts';
@@ -28,12 +29,13 @@ export const ROUTES: Record<string, Route[]> = {
   Users: USER_ROUTES,
   "Users' roles and permissions": USER_ACCESS_ROUTES,
   "Users' second factors": FACTOR_ROUTES,
+  "Users' linked accounts": IDENTITY_ROUTES,
   'Links for users': TICKET_ROUTES,
   'Failed attempts': USER_BLOCK_ROUTES,
   Jobs: JOB_ROUTES,
   Sessions: SESSION_ROUTES,
   'Refresh tokens': REFRESH_TOKEN_ROUTES,
-  'The connection': CONNECTION_ROUTES,
+  Connections: CONNECTION_ROUTES,
   Tenant: TENANT_ROUTES,
   'MFA settings': GUARDIAN_ROUTES,
   'Audit log': LOG_ROUTES,

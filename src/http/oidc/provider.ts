@@ -71,7 +71,7 @@ function createProvider(services: Services, pages: Pages, keys: KeySet): Provide
 }
 
 function configuration(services: Services, pages: Pages, keys: KeySet): Configuration {
-  const { issuer, vault, signIn } = services;
+  const { issuer, vault } = services;
   return {
     adapter: createAdapter(services),
     routes: PATHS,
@@ -97,7 +97,7 @@ function configuration(services: Services, pages: Pages, keys: KeySet): Configur
       // Silent renewal runs in a frame on the app's site. Browsers take SameSite=None only over https.
       long: { httpOnly: true, sameSite: issuer.isSecure ? 'none' : 'lax', path: issuer.basePath || '/' },
     },
-    findAccount: findAccount(signIn),
+    findAccount: findAccount(services),
     formats: { customizers: { jwt: (ctx, token, jwt) => fillAccessToken(services, ctx, token, jwt) } },
     renderError: deferErrorPage,
     ...clientConfiguration(),

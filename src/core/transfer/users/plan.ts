@@ -1,6 +1,7 @@
 import { mayControlUsers } from '../../directory/authority.ts';
 import type { Change } from '../../directory/change.ts';
 import { Forbidden, InvalidInput } from '../../directory/faults.ts';
+import { kindOfUser } from '../../directory/strategies.ts';
 import { isUnclaimed } from '../../directory/user-schema.ts';
 import { CONTROLLING_FIELDS } from '../../directory/users.ts';
 import { FactorGiver } from './factor-giver.ts';
@@ -123,7 +124,7 @@ export class Planner {
     if (stored && !this.upsert)
       return { code: 'DUPLICATED_USER', message: 'the user exists already, and upsert is off' };
     const number = loginNumber(user);
-    if (!stored && !user.email && !user.username && !number)
+    if (!stored && !user.email && !user.username && !number && !kindOfUser(user.user_id ?? ''))
       return invalid({
         path: ['email'],
         message: 'is required, unless the user has a username, or a phone_number and an id that starts with sms|',

@@ -1,20 +1,27 @@
 import { z } from 'zod';
-import type { Change } from '../../../core/directory/change.ts';
-import { getClient, listClients, updateClient } from '../../../core/directory/clients.ts';
 import {
-  type Connection,
-  connectionSchema,
-  databaseConnection,
-  getConnection,
-  updateConnection,
-} from '../../../core/directory/connections.ts';
+  type AnyConnection,
+  anyChangesSchema,
+  clientsOf,
+  clientsOfEach,
+  enabledFor,
+  getAnyConnection,
+  isDatabase,
+  listConnections,
+  switchClients,
+  updateAnyConnection,
+} from '../../../core/directory/any-connection.ts';
+import { listClients } from '../../../core/directory/clients.ts';
 import { Conflict, InvalidInput } from '../../../core/directory/faults.ts';
 import * as field from '../../../core/directory/fields.ts';
-import { adjust, moved } from '../../../core/directory/holdings.ts';
 import { listingOf } from '../../../core/directory/listing.ts';
-import { findCredentials } from '../../../core/directory/user-lookup.ts';
+import { upstreamUserId } from '../../../core/directory/strategies.ts';
+import { upstreamSchema, upstreamSettings } from '../../../core/directory/upstream-schema.ts';
+import { createUpstream, deleteUpstream } from '../../../core/directory/upstreams.ts';
+import { findByShownEmail } from '../../../core/directory/user-lookup.ts';
 import { deleteUser } from '../../../core/directory/users.ts';
 import type { Queries } from '../../../platform/database/connect.ts';
+import type { Vault } from '../../../platform/vault.ts';
 import { tolerate } from '../body.ts';
 import { byCheckpoint, FIELDS, PAGING, page, pageOf, pickFields } from '../paging.ts';
 import { type Route, route } from '../route.ts';
@@ -24,45 +31,31 @@ const connection = z.strictObject({
   name: z.string(),
   strategy: z.string(),
   realms: z.array(z.string()),
-  ...connectionSchema.shape,
+  ...anyChangesSchema.shape,
   enabled_clients: z.array(z.string()),
 });
 
-const ONLY_ONE = 'Keystead has one connection, its own store of users.';
-const enabledFor = ({ name }: Connection): object => ({ NOT: { disabled_connections: { has: name } } });
+type Shown = z.input<typeof connection>;
 
-async function present(queries: Queries, stored: Connection): Promise<z.input<typeof connection>> {
-  const { id, strategy, realms, display_name, metadata, options } = stored;
-  const enabled = await queries.client.findMany({
-    where: enabledFor(stored),
-    select: { client_id: true },
-    orderBy: { client_id: 'asc' },
-  });
-  const enabled_clients = enabled.map(({ client_id }) => client_id);
-  return {
-    id,
-    name: realms[0],
-    strategy,
-    realms,
-    display_name,
-    metadata: metadata as field.Metadata,
-    options,
-    enabled_clients,
-  };
+const ONE_STORE = 'Keystead has one store of users.';
+const IGNORED_OPTIONS = `brute_force_protection strategy_version icon_url email profile name basic_profile ext_profile
+  public_profile type authorization_endpoint token_endpoint jwks_uri waad_protocol identity_api domain protocolBinding
+  signatureAlgorithm digestAlgorithm signOutEndpoint disableSignout debug deflate useOauthSpecScope`;
+const tolerated = tolerate(`is_domain_connection realms ${IGNORED_OPTIONS.replace(/\w+/g, 'options.$&')}`, 'options.*');
+
+const realmsOf = (stored: AnyConnection): [string, ...string[]] => (isDatabase(stored) ? stored.realms : [stored.name]);
+
+function present(stored: AnyConnection, enabled_clients: string[] = []): Shown {
+  const { id, strategy, display_name, metadata, options } = stored;
+  const settings = isDatabase(stored)
+    ? { strategy, display_name, metadata: metadata as field.Metadata, options }
+    : upstreamSettings(stored);
+  return { id, ...settings, name: realmsOf(stored)[0], realms: realmsOf(stored), enabled_clients };
 }
 
-async function enable(change: Change, { name }: Connection, client_id: string, status: boolean): Promise<void> {
-  const { disabled_connections: disabled } = await getClient(change.tx, client_id);
-  if (disabled.includes(name) === status)
-    await updateClient(change, client_id, {
-      disabled_connections: adjust(disabled, status ? 'remove' : 'add', [name]),
-    });
-}
-
-async function enableOnly(change: Change, stored: Connection, clientIds: string[]): Promise<void> {
-  const enabled = (await present(change.tx, stored)).enabled_clients;
-  const wanted = new Set(clientIds);
-  for (const id of moved(enabled, clientIds)) await enable(change, stored, id, wanted.has(id));
+async function show(queries: Queries, vault: Vault, id: string): Promise<Shown> {
+  const stored = await getAnyConnection(queries, vault, id);
+  return present(stored, await clientsOf(queries, stored));
 }
 
 export const CONNECTION_ROUTES: Route[] = [
@@ -70,74 +63,76 @@ export const CONNECTION_ROUTES: Route[] = [
     method: 'GET',
     path: '/connections',
     summary: 'List connections',
-    description: ONLY_ONE,
     scopes: ['read:connections'],
     query: PAGING.extend(FIELDS.shape).extend({
       name: z.string().optional(),
       strategy: z.array(z.string()).optional(),
     }),
     answer: pageOf('connections', connection),
-    async handle({ db, query }) {
-      const stored = await databaseConnection(db);
-      const { name = stored.name, strategy = [stored.strategy] } = query;
-      const found =
-        stored.realms.includes(name) && strategy.includes(stored.strategy) ? [await present(db, stored)] : [];
-      return page(
-        'connections',
-        listingOf(found, ({ id }) => id),
-        query,
-        (shown) => shown,
+    async handle({ db, vault, query }) {
+      const found = (await listConnections(db, vault)).filter(
+        (stored) =>
+          (!query.name || realmsOf(stored).includes(query.name)) && (query.strategy?.includes(stored.strategy) ?? true),
       );
+      const enabled = await clientsOfEach(db, found);
+      // The store of users comes first, as it did when there was no other.
+      const listing = listingOf(found, (stored) => (isDatabase(stored) ? ' ' : stored.name));
+      return page('connections', listing, query, (stored) => present(stored, enabled.get(stored.id)));
     },
   }),
   route({
     method: 'POST',
     path: '/connections',
-    summary: 'Refuses, since there is only one connection',
+    summary: 'Create an upstream connection',
+    description: 'It is enabled for its enabled_clients and no others. Secrets are never shown again.',
     scopes: ['create:connections'],
-    body: z.record(z.string(), z.unknown()),
-    handle() {
-      throw new Conflict([], `${ONLY_ONE} To give it another name, set the tenant's default_directory.`);
+    body: upstreamSchema.extend({ strategy: upstreamSchema.shape.strategy.or(z.literal('auth0')) }),
+    tolerated,
+    answer: connection,
+    status: 201,
+    handle({ change, vault, body: { strategy, ...settings } }) {
+      if (strategy === 'auth0')
+        throw new Conflict([], `${ONE_STORE} To give it another name, set the tenant's default_directory.`);
+      return change(async (c) => show(c.tx, vault, await createUpstream(c, { ...settings, strategy })));
     },
   }),
   route({
     method: 'GET',
     path: '/connections/:id',
-    summary: 'Get the connection',
+    summary: 'Get a connection',
     scopes: ['read:connections'],
     query: FIELDS,
     answer: connection,
-    handle: async ({ db, params, query }) => pickFields(await present(db, await getConnection(db, params.id)), query),
+    handle: async ({ db, vault, params, query }) => pickFields(await show(db, vault, params.id), query),
   }),
   route({
     method: 'PATCH',
     path: '/connections/:id',
-    summary: 'Update the connection',
-    description: 'With enabled_clients, users can sign in to those of the existing clients and to no others.',
+    summary: 'Update a connection',
+    description:
+      'Options are merged. With enabled_clients, users can sign in to those of the existing clients and to no others.',
     scopes: ['update:connections'],
-    body: connectionSchema.extend({ enabled_clients: z.array(field.name).max(10_000).optional() }),
-    tolerated: tolerate(
-      'is_domain_connection show_as_button realms options.brute_force_protection options.strategy_version',
-      'options.*',
-    ),
+    body: anyChangesSchema,
+    tolerated,
     answer: connection,
-    handle: ({ change, params, body: { enabled_clients, ...settings } }) =>
+    handle: ({ change, vault, params, body }) =>
       change(async (c) => {
-        await updateConnection(c, params.id, settings);
-        const stored = await getConnection(c.tx, params.id);
-        if (enabled_clients) await enableOnly(c, stored, enabled_clients);
-        return present(c.tx, stored);
+        await updateAnyConnection(c, await getAnyConnection(c.tx, vault, params.id), body);
+        return show(c.tx, vault, params.id);
       }),
   }),
   route({
     method: 'DELETE',
     path: '/connections/:id',
-    summary: 'Refuses, since the connection is built in',
+    summary: 'Delete an upstream connection',
+    description: 'Its users stay. Their logins through it end, and they lose the roles that its groups gave.',
     scopes: ['delete:connections'],
-    async handle({ db, params }) {
-      await getConnection(db, params.id);
-      throw new InvalidInput([], `${ONLY_ONE} It cannot be deleted.`);
-    },
+    handle: ({ change, vault, params }) =>
+      change(async (c) => {
+        if (isDatabase(await getAnyConnection(c.tx, vault, params.id)))
+          throw new InvalidInput([], `${ONE_STORE} It cannot be deleted.`);
+        await deleteUpstream(c, params.id);
+      }),
   }),
   route({
     method: 'GET',
@@ -146,10 +141,10 @@ export const CONNECTION_ROUTES: Route[] = [
     scopes: ['read:connections'],
     query: PAGING,
     answer: pageOf('clients', z.strictObject({ client_id: z.string() })),
-    handle: async ({ db, params, query }) =>
+    handle: async ({ db, vault, params, query }) =>
       page(
         'clients',
-        listClients(db, enabledFor(await getConnection(db, params.id))),
+        listClients(db, enabledFor(await getAnyConnection(db, vault, params.id))),
         byCheckpoint(query),
         ({ client_id }) => ({ client_id }),
       ),
@@ -160,23 +155,24 @@ export const CONNECTION_ROUTES: Route[] = [
     summary: 'Switch signing in on or off for clients',
     scopes: ['update:connections'],
     body: z.array(z.object({ client_id: field.name, status: z.boolean() })).max(1000),
-    handle: ({ change, params, body }) =>
-      change(async (c) => {
-        const stored = await getConnection(c.tx, params.id);
-        for (const { client_id, status } of body) await enable(c, stored, client_id, status);
-      }),
+    handle: ({ change, vault, params, body }) =>
+      change(async (c) => switchClients(c, await getAnyConnection(c.tx, vault, params.id), body)),
   }),
   route({
     method: 'DELETE',
     path: '/connections/:id/users',
-    summary: 'Delete the user with an address, if there is one',
+    summary: "Delete the connection's user with an address, if there is one",
     scopes: ['delete:users'],
     query: z.object({ email: field.email }),
-    handle: ({ change, params, query }) =>
+    handle: ({ change, vault, params, query }) =>
       change(async (c) => {
-        await getConnection(c.tx, params.id);
-        const user = await findCredentials(c.tx, query.email);
-        if (user) await deleteUser(c, user.user_id);
+        const stored = await getAnyConnection(c.tx, vault, params.id);
+        for (const { user_id, email, identities } of await findByShownEmail(c.tx, query.email)) {
+          const isItsOwn = identities.some(
+            ({ connection_id, subject }) => connection_id === stored.id && upstreamUserId(stored, subject) === user_id,
+          );
+          if (isDatabase(stored) ? email : isItsOwn) await deleteUser(c, user_id);
+        }
       }),
   }),
 ];

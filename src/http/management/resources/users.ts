@@ -3,7 +3,7 @@ import { sendVerification } from '../../../core/accounts/tickets.ts';
 import type { Change } from '../../../core/directory/change.ts';
 import { databaseConnection, requireConnection } from '../../../core/directory/connections.ts';
 import { normaliseEmail } from '../../../core/directory/fields.ts';
-import { getProfile, WITHOUT_PASSWORD } from '../../../core/directory/user-lookup.ts';
+import { findByShownEmail, getLinkedProfile, getProfile } from '../../../core/directory/user-lookup.ts';
 import { newUserSchema, password, profileChangesSchema } from '../../../core/directory/user-schema.ts';
 import { listUsers, USER_SORTS } from '../../../core/directory/user-search.ts';
 import { type UserView, userView, viewUser } from '../../../core/directory/user-view.ts';
@@ -34,7 +34,7 @@ async function verifier(
 }
 
 async function showUser(queries: Queries, id: string): Promise<UserView> {
-  return viewUser(await getProfile(queries, id), await databaseConnection(queries));
+  return viewUser(await getLinkedProfile(queries, id), await databaseConnection(queries));
 }
 
 export const USER_ROUTES: Route[] = [
@@ -56,9 +56,10 @@ export const USER_ROUTES: Route[] = [
     answer: pageOf('users', userView),
     async handle({ db, query }) {
       const connection = await databaseConnection(db);
-      if (query.connection && !connection.realms.includes(query.connection))
+      const upstream = connection.realms.includes(query.connection ?? connection.name) ? undefined : query.connection;
+      if (upstream && (await db.connection.count({ where: { name: upstream } })) === 0)
         throw badQuery(['connection'], 'no connection has this name');
-      return page('users', listUsers(db, connection, query, pagingOf(query)), query, (user) =>
+      return page('users', listUsers(db, connection, { ...query, upstream }, pagingOf(query)), query, (user) =>
         viewUser(user, connection),
       );
     },
@@ -66,13 +67,14 @@ export const USER_ROUTES: Route[] = [
   route({
     method: 'GET',
     path: '/users-by-email',
-    summary: 'Find the user with an address',
+    summary: 'Find the users with an address',
     scopes: ['read:users'],
     query: FIELDS.extend({ email: z.string().min(1) }),
     answer: z.array(userView),
     async handle({ db, query }) {
-      const user = await db.user.findUnique({ where: { email: normaliseEmail(query.email) }, omit: WITHOUT_PASSWORD });
-      return user ? [pickFields(viewUser(user, await databaseConnection(db)), query)] : [];
+      const connection = await databaseConnection(db);
+      const users = await findByShownEmail(db, normaliseEmail(query.email));
+      return users.map((user) => pickFields(viewUser(user, connection), query));
     },
   }),
   route({

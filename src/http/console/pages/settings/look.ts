@@ -69,7 +69,17 @@ export const previewPage: ConsolePage = {
     );
     return pages.render(
       'login',
-      { action: '#', csrf: '', app: 'Your app', email: '', takesUsername: false, forgotUrl: '#', otherWays: [] },
+      {
+        action: '#',
+        csrf: '',
+        app: 'Your app',
+        email: '',
+        takesUsername: false,
+        takesPassword: true,
+        routesByDomain: false,
+        forgotUrl: '#',
+        otherWays: [],
+      },
       brand,
     );
   },

@@ -1,5 +1,6 @@
 import { userAccessPage } from './access.ts';
 import { factorsPage, historyPage, sessionsPage } from './activity.ts';
+import { identitiesPage } from './identities.ts';
 import { importJobPage, importPage } from './import.ts';
 import { newUserPage, usersPage } from './list.ts';
 import { userPage } from './profile.ts';
@@ -11,6 +12,7 @@ export const USER_PAGES = [
   importJobPage,
   userPage,
   userAccessPage,
+  identitiesPage,
   sessionsPage,
   factorsPage,
   historyPage,
