@@ -40,7 +40,8 @@ async function expectCurlLineToWork(server) {
   expect((await server.verify(access_token, 'https://api.example.com')).payload.scope).toBe('read:messages');
 }
 
-test(
+// This and the git URL each install everything once more, which would take CI past its twenty minutes.
+test.runIf(inject('isThorough'))(
   'npm start works on a fresh clone in a mode-700 folder, and for root also as an ordinary user',
   async () => {
     await using home = await mkdtempDisposable(join(tmpdir(), 'keystead-clone-'));
@@ -63,7 +64,6 @@ test(
 );
 
 test.each([
-  // It installs everything twice, which would take CI past its twenty minutes.
   ...(inject('isThorough') ? [['its git URL', async () => [`git+file://${ROOT}`]]] : []),
   ['the tarball, with install scripts skipped', async () => [await pack(), '--ignore-scripts']],
 ])(

@@ -51,7 +51,7 @@ async function exportFile() {
 }
 
 // Each import spends half a minute compiling its own schemas before it sends anything.
-test('the deploy CLI imports, exports, and imports its own export again with a change and deletions', {
+test('the deploy CLI imports and exports and, in a thorough run, imports its export with a change and deletions', {
   timeout: 400_000,
 }, async () => {
   // Enough for it to turn a page.
@@ -76,6 +76,8 @@ test('the deploy CLI imports, exports, and imports its own export again with a c
   expect(named('clientGrants', 'Fulfilment')).toMatchObject(clientGrants[0]);
   expect(named('roles', 'Administrator')).toEqual(roles[0]);
   expect(exported.clientGrants).toHaveLength(103);
+
+  if (!inject('isThorough')) return;
 
   // It sends eight requests a second, so it is left only two to delete.
   for (let n = 2; n < 101; n++) await manager.ok('DELETE', `/clients/filler-${n}`);
