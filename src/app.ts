@@ -61,6 +61,7 @@ export async function createServices(
   const keys = new KeyRing(db, vault, cache);
   const catalog = new Catalog(db, vault, cache, issuer);
   const reach = reachOf(settings);
+  const directory = new Directory(db, vault, catalog, reach);
   const passwords = new Passwords(Number(settings.environment.UV_THREADPOOL_SIZE) || 4);
   const grants = new Grants(db, direct);
   const outbound = new Outbound(settings.OUTBOUND_ALLOW);
@@ -82,11 +83,18 @@ export async function createServices(
     throttle,
     events,
     outbound,
-    providers: new UpstreamProviders(issuer, outbound),
+    providers: cleanup.use(new UpstreamProviders(issuer, outbound)),
     grants,
     logoutNotices,
-    directory: new Directory(db, vault, catalog, reach),
-    signIn: new SignInPipeline(db, direct, catalog, new PasswordFactor(db, vault, passwords, throttle), events),
+    directory,
+    signIn: new SignInPipeline(
+      db,
+      direct,
+      catalog,
+      directory,
+      new PasswordFactor(db, vault, passwords, throttle),
+      events,
+    ),
     sessions: new BrowserSessions(db, vault, logoutNotices),
     refreshTokens: new RefreshTokens(db, direct, vault, grants),
     jwts: new IssuedJwts(db, direct, issuer, vault, catalog, keys, grants),

@@ -27,6 +27,8 @@ test('the routes under test are the real ones', () => {
   );
 });
 
+const tooMuchFor = (path) => (path.startsWith('/login/callback') ? 530_000 : 60_000);
+
 describe.each(ROUTES)('%s %s', (method, path) => {
   test('refuses a malformed URL and an oversized body', async () => {
     for (const query of [
@@ -44,12 +46,14 @@ describe.each(ROUTES)('%s %s', (method, path) => {
     }
     for (const suffix of ['%00', '%ff', '%']) expect((await send(method, path + suffix)).status, suffix).toBe(400);
     expect((await send(method, `${path}?state=${'x'.repeat(9000)}`)).status).toBe(414);
-    expect((await send(method, path, '', { 'content-length': 60_000, 'content-type': FORM })).status).toBe(413);
+    expect((await send(method, path, '', { 'content-length': tooMuchFor(path), 'content-type': FORM })).status).toBe(
+      413,
+    );
   });
 });
 
 describe.each(ROUTES.filter(([method]) => method === 'POST'))('the body of %s %s', (_method, path) => {
-  const big = `a=${'x'.repeat(60_000)}`;
+  const big = `a=${'x'.repeat(tooMuchFor(path))}`;
   // biome-ignore format: a table
   test.each([
     ['a NUL in a form', FORM, 'client_id=a%00', 400, 'NUL'],

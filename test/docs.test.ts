@@ -2,6 +2,9 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { EVENT_TYPES } from '../src/core/audit/event-types.ts';
+import { STRATEGIES } from '../src/core/directory/strategies.ts';
+import { upstreamOptions } from '../src/core/directory/upstream-options.ts';
+import { upstreamSchema } from '../src/core/directory/upstream-schema.ts';
 import { tenantSchema } from '../src/core/transfer/tenant-schema.ts';
 import { ROOT } from './support/server-process.ts';
 
@@ -16,10 +19,17 @@ test('docs/auth0.md gives the versions that are tested', () => {
 
 test('docs/tenant-file.md names every field of every section', () => {
   const page = read('docs/tenant-file.md');
-  const fields = Object.values(tenantSchema.shape).flatMap((section) =>
+  const { connections: _onTheirOwnPage, ...sections } = tenantSchema.shape;
+  const fields = Object.values(sections).flatMap((section) =>
     Object.keys((section.unwrap().element ?? section.unwrap()).shape),
   );
   expect(fields.filter((field) => !page.includes(`\`${field}`))).toEqual([]);
+});
+
+test('the pages on connections name every field, option and strategy', () => {
+  const pages = read('docs/connections.md') + read('docs/providers.md');
+  const names = [upstreamSchema.shape, upstreamOptions.shape, STRATEGIES].flatMap(Object.keys);
+  expect(names.filter((name) => !pages.includes(`${name}\``))).toEqual([]);
 });
 
 test('docs/audit-log.md names every event type', () => {

@@ -52,7 +52,7 @@ interface LoginPage extends Form {
   takesPassword: boolean;
   routesByDomain: boolean;
   /** The provider whose account this login will link. */
-  linking?: string;
+  linking?: { label: string; backUrl: string };
   error?: string;
   forgotUrl?: string;
   signUpUrl?: string;

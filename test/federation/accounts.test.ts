@@ -1,5 +1,7 @@
+import { decodeJwt } from 'jose';
 // What a login through a connection does to accounts: linking, roles, blocks, second factors and sessions.
 import { describe, expect, test } from 'vitest';
+import { exportUsers } from '../../src/core/transfer/users/export.ts';
 import { useKeysteadWithInbox } from '../support/carriers.ts';
 import { advance } from '../support/clock.ts';
 import {
@@ -15,6 +17,7 @@ import {
 } from '../support/factors.ts';
 import { managerOf, userPath } from '../support/management.ts';
 import { client, PASSWORD } from '../support/tenant.ts';
+import { importAs } from '../support/user-import.ts';
 import { CREDENTIALS, comeBack, lastFailure, loginThrough, someone, useStandIn } from './support/stand-in.ts';
 
 const standIn = await useStandIn();
@@ -211,6 +214,50 @@ test('roles follow groups at each login, and those given by hand stay', async ()
   expect((await idOf(account, { scope: 'openid roles' })).roles).toEqual(['Editor']);
 });
 
+test("a group's roles end at a login in another way, and when the group is no longer mapped", async () => {
+  const { id } = await manager.ok('POST', '/connections', company('mapped', ['web']));
+  const [user, account] = [await keystead.addUser(), withGroups(someone(), 'buyers')];
+  await manager.ok('POST', `${userPath(user)}/identities`, {
+    provider: 'oidc',
+    user_id: `mapped|${account.claims.sub}`,
+  });
+  const rolesThere = async () => (await idOf(account, { scope: 'openid roles' }, 'mapped')).roles;
+  expect(await rolesThere()).toEqual(['Customer', 'Editor']);
+  expect(
+    decodeJwt((await keystead.passwordToken({ username: user.email, ...LOOK })).body.access_token).permissions,
+  ).toEqual([]);
+  expect(await rolesThere()).toEqual(['Customer', 'Editor']);
+  await manager.ok('PATCH', `/connections/${id}`, { group_roles: [] });
+  expect(await rolesOf(user.user_id)).toEqual(['Editor']);
+  await manager.ok('DELETE', `/connections/${id}`);
+});
+
+test("an imported user shares an address, keeps a block, and is exported without a group's roles", async () => {
+  const { email } = await addCustomer(keystead);
+  const [account, blocked] = [withGroups(verified(email), 'buyers'), someone()];
+  const [user_id, blockedId] = [account, blocked].map(({ claims }) => `oidc|corp|${claims.sub}`);
+  const rows = [
+    { user_id, email, roles: ['Editor'] },
+    { user_id: blockedId, email, blocked: true },
+  ];
+  expect((await importAs(keystead, manager, rows)).errors).toEqual([]);
+  expect(await idOf(account, { scope: 'openid roles' })).toMatchObject({ sub: user_id, roles: ['Customer', 'Editor'] });
+  expect((await login(blocked)).page.status).toBe(403);
+  expect((await manager.call('PATCH', userPath({ user_id }), { email_verified: false })).status).toBe(400);
+
+  const pages = await Array.fromAsync(exportUsers(keystead.services, { format: 'json' }), ({ text }) => text);
+  const exported = pages
+    .join('')
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+  expect(exported.find((row) => row.user_id === user_id)).toMatchObject({
+    email,
+    email_verified: true,
+    roles: ['Editor'],
+  });
+});
+
 test('first logins at the same moment make one user', async () => {
   const account = withGroups(someone(), 'buyers');
   const ids = await Promise.all([1, 2, 3, 4].map(() => idOf(account)));
@@ -248,11 +295,19 @@ test("step-up asks for Keystead's own second factor, whatever the provider claim
   expect(await agent.authorize({ clientId: 'other', prompt: 'none' }).then(hasCode)).toBe(false);
 });
 
-test('a user whom a company has made has no other way in', async () => {
-  const [{ sub }, email] = [await idOf(someone()), newAddress()];
-  await manager.ok('PATCH', userPath({ user_id: sub }), { email, password: PASSWORD });
+test("a company's user has no other way in, even before a first login, and cannot make one", async () => {
+  const email = newAddress();
+  await manager.ok('POST', '/users', {
+    connection: CONNECTION,
+    user_id: 'oidc|corp|leaver',
+    email,
+    password: PASSWORD,
+  });
   expect((await keystead.passwordToken({ username: email })).body.error).toBe('invalid_grant');
   expect(await lastFailure(keystead)).toContain("only through their company's connection");
+  const { agent } = await login(someone());
+  const answer = await agent.submit(await agent.visit('/account?screen=email'), { email: newAddress() });
+  expect([answer.status, answer.text]).toEqual([403, expect.stringContaining('Your company manages')]);
 });
 
 describe('connections are per client', () => {
@@ -290,25 +345,33 @@ describe('connections are per client', () => {
     expect(hasCode(await agent.signIn(page, user.email))).toBe(false);
     expect((await agent.step(`${page.url}&screen=email`)).redirect.search).toContain('screen=password');
     expect((await keystead.passwordToken({ clientId: 'staff', username: user.email })).status).toBe(400);
-    expect((await idOf(someone(), { clientId: 'staff' })).sub).toMatch(/^oidc\|corp\|/);
+    expect((await idOf(verified(user.email), { clientId: 'staff' })).sub).toMatch(/^oidc\|corp\|/);
   });
 
   test('disabling or deleting one ends its logins, and deleting takes its roles', async () => {
-    const { id } = await manager.ok('POST', '/connections', company('brief', ['web']));
+    const { id } = await manager.ok('POST', '/connections', company('brief', ['web', 'mobile']));
     const { agent, tokens } = await login(withGroups(someone(), 'writers'), {}, 'brief');
     const { refresh_token, access_token, id: claims } = await tokens();
+    const forMfa = { clientId: 'mobile', audience: `${keystead.issuer}mfa/`, scope: 'openid read:authenticators' };
+    const mfa = await keystead.login(forMfa, agent);
     const state = async () => [
+      (await keystead.userinfo(access_token)).status,
+      (await keystead.get('/mfa/authenticators', { authorization: `Bearer ${mfa.access_token}` })).status,
       (await keystead.refresh('web', refresh_token)).status,
       (await keystead.introspect('web', access_token)).active,
       await agent.isSignedIn(),
       (await agent.step(`${keystead.url}/account`)).status,
     ];
-    expect(await state()).toEqual([200, true, true, 200]);
-    await manager.ok('PATCH', `/connections/${id}/clients`, [{ client_id: 'web', status: false }]);
-    expect(await state()).toEqual([400, false, false, 303]);
+    expect(await state()).toEqual([200, 200, 200, true, true, 200]);
+    await manager.ok(
+      'PATCH',
+      `/connections/${id}/clients`,
+      ['web', 'mobile'].map((client_id) => ({ client_id, status: false })),
+    );
+    expect(await state()).toEqual([401, 401, 400, false, false, 303]);
     await manager.ok('DELETE', `/connections/${id}`);
     await manager.ok('POST', '/connections', company('brief', ['web']));
-    expect([await state(), await rolesOf(claims.sub)]).toEqual([[400, false, false, 303], []]);
+    expect([await state(), await rolesOf(claims.sub)]).toEqual([[401, 401, 400, false, false, 303], []]);
   });
 });
 

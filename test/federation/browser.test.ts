@@ -135,7 +135,7 @@ describeInChromium('passport-auth0 sees the profile', () => {
       options: { metadataUrl: saml.metadataUrl, user_id_attribute: 'uid', domain_aliases: ['partner.test'] },
       group_roles: [{ group: 'editors', role: 'Editor' }],
     });
-    saml.trust((await keystead.get('/samlp/metadata?connection=partner')).text);
+    saml.trust((await keystead.get('/samlp/metadata/partner')).text);
     const page = await newPage();
     await page.goto(`${site.url}/login`);
     await page.getByLabel('Email address').fill('Sam@Partner.test');

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
+import { createServer as createTlsServer } from 'node:tls';
 import { decodeJwt } from 'jose';
 import { Client } from 'ldapts';
 import { describe, expect, inject, onTestFinished, test } from 'vitest';
@@ -132,19 +133,35 @@ describe.skipIf(!findSlapd())('OpenLDAP', async () => {
     expect(await lastFailure(keystead)).toMatch(why);
   });
 
-  test('a server that does not do StartTLS is sent no password', async () => {
+  const AGREED = '300c02010178070a010004000400';
+  const tls = { cert: readFileSync(inject('tls').certificate), key: readFileSync(inject('tls').key) };
+
+  test.each([
+    ['refuses StartTLS', 'ldap', AGREED.replace('0a0100', '0a0102'), /did not agree/],
+    ['slips bytes in before TLS', 'ldap', `${AGREED}3020020102`, /did not agree/],
+    ['sends a length that overruns', 'ldaps', '300702010273020405', /malformed/],
+    ['sends a list as a text', 'ldaps', '300c02010264070401780402300a', /malformed/],
+    ['floods with small messages', 'ldaps', '300702016373020400'.repeat(120_000), /more than 1048576 bytes/],
+  ])('a server that %s is an outage, and is sent no password in the clear', async (_name, scheme, answer, why) => {
     let heard = '';
-    const server = createServer((socket) =>
-      socket.on('data', (chunk) => {
-        heard += chunk;
-        socket.end();
-      }),
-    ).listen(0, '127.0.0.1');
+    const serve = (socket) =>
+      socket
+        .on('error', () => undefined)
+        .on('data', (chunk) => {
+          heard += scheme === 'ldap' ? chunk : '';
+          socket.write(Buffer.from(answer, 'hex'));
+        });
+    const server = (scheme === 'ldap' ? createServer(serve) : createTlsServer(tls, serve)).listen(0, '127.0.0.1');
     await once(server, 'listening');
     onTestFinished(() => server.close());
-    await connect('clear', { url: `ldap://localhost:${server.address().port}` });
-    expect((await token('lee', undefined, 'clear')).status).toBe(503);
-    expect([heard.includes('1.3.6.1.4.1.1466.20037'), heard.includes('password')]).toEqual([true, false]);
+    const { name } = await connect(`odd-${server.address().port}`, {
+      url: `${scheme}://localhost:${server.address().port}`,
+    });
+    expect([(await token('lee', undefined, name)).status, await lastFailure(keystead)]).toEqual([
+      503,
+      expect.stringMatching(why),
+    ]);
+    expect(heard).not.toContain('password');
   });
 
   test("the console's Try shows the entry, or why not", async () => {

@@ -76,6 +76,15 @@ test.each([
   [oidc('x', { domain_aliases: ['@x'] }), 400, /must be a domain/],
   [{ enabled_clients: ['nobody'] }, 400, /no client/],
   [{ group_roles: [{ group: 'g', role: 'None' }] }, 400, /no role is named/],
+  [
+    {
+      strategy: 'waad',
+      options: { ...CREDENTIALS, useCommonEndpoint: true },
+      group_roles: [{ group: 'g', role: 'Editor' }],
+    },
+    400,
+    /any tenant/,
+  ],
   [{ strategy: 'waad', options: { ...CREDENTIALS, tenant_domain: 'common' } }, 400, /tenant's id/],
   [
     { strategy: 'apple', options: { client_id: 'a', team_id: 'b', kid: 'c', app_secret: 'd' } },
@@ -108,6 +117,18 @@ describe('managing connections gives no way to more of the Management API', asyn
     expect(await status('POST', '/connections', { ...oidc('mine'), group_roles: admins })).toBe(403);
     const { id } = await manager.ok('POST', '/connections', { ...oidc('theirs'), group_roles: admins });
     expect(await status('PATCH', `/connections/${id}`, { options: { fieldsMap: { groups: 'name' } } })).toBe(403);
+  });
+
+  test("by linking a future administrator's account to one's own user", async () => {
+    await manager.ok('POST', '/connections', { ...oidc('staff'), enabled_clients: ['web'], group_roles: admins });
+    const [user, agent, boss] = [await keystead.addUser(), keystead.agent(), someone({ groups: ['admins'] })];
+    await limited.ok('POST', `${userPath(user)}/identities`, { provider: 'oidc', user_id: `staff|${boss.claims.sub}` });
+    await keystead.login({ username: user.email }, agent);
+    const theirs = await loginThrough(keystead, standIn, 'staff', boss);
+    expect((await theirs.agent.visit('/console/keys')).url).toMatch(/console\/keys$/);
+
+    const askedAgain = await agent.visit('/console/keys');
+    expect((await agent.signIn(askedAgain, user.email)).text).toContain('This is for administrators');
   });
 
   test("by an administrator's id or linked account", async () => {

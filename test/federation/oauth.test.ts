@@ -15,9 +15,12 @@ const oidc = (name, options) => ({
   options: { ...CREDENTIALS, issuer: standIn.url, ...options },
 });
 const closedPort = await freePort();
-const keystead = await useKeystead(tenant({ connections: [oidc('corp'), oidc('apart', { own_callback: true })] }), {
-  OUTBOUND_ALLOW: `${new URL(standIn.url).host},127.0.0.1:${closedPort}`,
-});
+const keystead = await useKeystead(
+  tenant({ connections: [oidc('corp'), oidc('dishonest'), oidc('apart', { own_callback: true })] }),
+  {
+    OUTBOUND_ALLOW: `${new URL(standIn.url).host},127.0.0.1:${closedPort}`,
+  },
+);
 const manager = await managerOf(keystead);
 const login = (account, connection = 'corp', request = {}) =>
   loginThrough(keystead, standIn, connection, account, request);
@@ -48,6 +51,7 @@ test('the request has PKCE, state and nonce, and the token names the connection'
     code_challenge_method: 'S256',
     login_hint: 'ann@corp.test',
     prompt: 'login',
+    max_age: '0',
   });
   const claims = { sub: `oidc|corp|${account.claims.sub}`, email: 'ann@corp.test', email_verified: true, amr: ['fed'] };
   expect((await tokens()).id).toMatchObject(claims);
@@ -114,6 +118,20 @@ describe('state', () => {
     );
   });
 
+  test('with a code that has been sent to another provider is refused, however it is spelt', async () => {
+    const [victim, attacker] = [await start('dishonest'), await start()];
+    const honest = new URL(attacker.page.redirect);
+    honest.searchParams.set('state', victim.reply.state);
+    const stolen = standIn.agree(honest, someone());
+    await victim.agent.step(`${keystead.url}/login/callback?${new URLSearchParams(stolen)}`);
+    const page = await comeBack(attacker.agent, attacker.page, { ...attacker.reply, code: stolen.code });
+    await expectRefusal({ agent: attacker.agent, page });
+    const again = await start();
+    expect(
+      (await comeBack(again.agent, again.page, { ...again.reply, code: `${stolen.code.toUpperCase()} ` })).text,
+    ).toContain('has expired');
+  });
+
   test("of a connection with its own callback is no good at everybody else's", async () => {
     const { agent, page, reply } = await start('apart');
     expect(page.redirect.searchParams.get('redirect_uri')).toBe(`${keystead.url}/login/callback/apart`);
@@ -136,6 +154,13 @@ test.each([
   expect(await manager.get(`/users?q=user_id:*${account.claims.sub}`)).toEqual([]);
 });
 
+test('an old login at the provider does not pass for the new one that was asked for', async () => {
+  const old = someone({ auth_time: Math.floor(Date.now() / 1000) - 3600 });
+  await expectRefusal(await login(old, 'corp', { prompt: 'login' }), /a new login was asked for/);
+  await expectRefusal(await login(old, 'corp', { max_age: 600 }));
+  expect((await (await login(old, 'corp', { max_age: 7200 })).tokens()).id.sub).toContain(old.claims.sub);
+});
+
 test('a subject that no id can hold is hashed, and unfit claims are left out', async () => {
   const odd = { name: 'a\0b', picture: 'javascript:alert(1)', email: 'no address', email_verified: true };
   const subjects = ['a b/c', 'x@clients', 'y'.repeat(250), '~z'];
@@ -153,7 +178,7 @@ test('a subject that no id can hold is hashed, and unfit claims are left out', a
 });
 
 test.each([
-  [{ email_verified: 'true' }, undefined],
+  [{ email_verified: 'false' }, undefined],
   [{ email_verified: true }, { email: 'other@corp.test' }],
 ])('an address is not verified by %j with userinfo %j', async (claims, more) => {
   const account = someone({ email: 'one@corp.test', ...claims });
@@ -185,4 +210,14 @@ describe('a provider that fails', () => {
     const signedIn = await agent.signIn(await agent.visit(page.links.find((link) => link.includes('screen=other'))));
     expect(signedIn.redirect.searchParams.has('code')).toBe(true);
   });
+});
+
+test('fifty bad replies from one network use up its attempts', async () => {
+  await keystead.services.db.throttle.deleteMany();
+  advance(0);
+  const { agent, page } = await start();
+  const statuses = await Promise.all(
+    Array.from({ length: 51 }, async () => (await agent.step(`${page.url}&reply=bad`)).status),
+  );
+  expect(statuses.filter((status) => status === 429)).toHaveLength(1);
 });

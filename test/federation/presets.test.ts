@@ -26,7 +26,10 @@ const connections = [
   ...['google-oauth2', 'github', 'facebook', 'gitlab'].map((strategy) => preset(strategy)),
   preset('apple', { client_id: 'test.example.web', team_id: 'TEAM123456', kid: 'KEY1234567', app_secret }),
   preset('waad', { ...CREDENTIALS, tenant_domain: 'acme.onmicrosoft.com', domain_aliases: ['acme.test'] }, 'acme'),
-  preset('waad', { ...CREDENTIALS, useCommonEndpoint: true, domain_aliases: ['any.test'] }, 'anyone'),
+  {
+    ...preset('waad', { ...CREDENTIALS, useCommonEndpoint: true, domain_aliases: ['any.test'] }, 'anyone'),
+    group_roles: [],
+  },
 ];
 const keystead = await useKeystead(tenant({ connections }), { OUTBOUND_ALLOW: new URL(standIn.url).host });
 const manager = await managerOf(keystead);

@@ -87,6 +87,7 @@ async function begin(connection = 'corp', request = {}) {
       <Subject><NameID Format="${SAML}:nameid-format:${format}">${name}</NameID><SubjectConfirmation Method="${SAML}:cm:${method}">
       <SubjectConfirmationData ${answers ? `InResponseTo="${answers}"` : ''} Recipient="${recipient}" NotOnOrAfter="${inSeconds(until)}"/></SubjectConfirmation></Subject>
       <Conditions NotBefore="${inSeconds(from)}" NotOnOrAfter="${inSeconds(until)}"><AudienceRestriction><Audience>${audience}</Audience></AudienceRestriction></Conditions>
+      <AuthnStatement AuthnInstant="${inSeconds(changes?.loggedIn ?? 0)}"/>
       <AttributeStatement><Attribute Name="groups">${groups.map((group) => `<AttributeValue>${group}</AttributeValue>`).join('')}</Attribute></AttributeStatement></Assertion>`;
   }
   const response = (content, status = `<p:StatusCode Value="${SAML}:status:Success"/>`) =>
@@ -112,6 +113,21 @@ test('a thousand groups fit', async () => {
   const { assertion, response, signsIn } = await begin();
   const groups = Array.from({ length: 1000 }, (_, n) => `g${n}`);
   expect((await signsIn(response(sign(assertion({ name: 'many', groups }))))).roles).toEqual(['Editor']);
+});
+
+test('groups may each come in an attribute of their own', async () => {
+  const { assertion, response, signsIn } = await begin();
+  const apart = assertion({ name: 'apart', groups: ['g999', 'g1'] }).replace(
+    '</AttributeValue>',
+    '$&</Attribute><Attribute Name="groups">',
+  );
+  expect((await signsIn(response(sign(apart)))).roles).toEqual(['Editor']);
+});
+
+test('an old login does not answer ForceAuthn', async () => {
+  const { assertion, response, post } = await begin('corp', { prompt: 'login' });
+  expect((await post(response(sign(assertion({ loggedIn: -3600 }))))).status).toBe(400);
+  expect(await lastFailure(keystead)).toContain('a new login was asked for');
 });
 
 test('a comment does not cut a signed name short', async () => {
@@ -180,6 +196,11 @@ test.each([
   ['with a transient name', signedWith({ format: 'transient' }), /transient/],
   ['after a document type', (trip) => `<!DOCTYPE r [<!ENTITY e "x">]>${signedWith()(trip)}`, /document type/],
   ['with too many tags', ({ response }) => response('<a/>'.repeat(5000)), /more than 5000 tags/],
+  [
+    'with an endless status',
+    ({ response }) => response('', `<p:StatusCode Value="${'a'.repeat(200_000)}:x"/>`),
+    /attribute of more than/,
+  ],
   ['nested too deep', ({ response }) => response('<a>'.repeat(40) + '</a>'.repeat(40)), /nested/],
   ['that is no XML', () => 'not XML <', /./],
 ])('an assertion %s is refused', async (_name, make, why) => {

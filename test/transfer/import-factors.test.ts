@@ -292,7 +292,7 @@ describe('a user who exists', () => {
   });
 
   test('through a social login gains one only by id', async () => {
-    const social = { user_id: 'github|1', email };
+    const social = { user_id: 'twitter|1', email };
     await run([social]);
     expect((await run(withApp)).errors).toMatchObject([{ code: 'CONFLICT_EMAIL' }]);
     expect((await run(`email,mfa_factors\n${email},[]\n`)).errors).toEqual([]);

@@ -62,12 +62,15 @@ test.each([
   expect((await keystead.verify(id_token, 'web')).payload.sub).toBe(FIRST);
 });
 
-test('where a social and a password account share an address, the password account gets it', async () => {
+test('where a password account and one of a provider that has no strategy share an address, the password account gets it', async () => {
   const job = await run(
-    ['github|1', 'auth0|1', 'github|2'].map((user_id) => ({ user_id, email: `${user_id.at(-1)}@example.com` })),
+    ['twitter|1', 'auth0|1', 'twitter|2'].map((user_id) => ({ user_id, email: `${user_id.at(-1)}@example.com` })),
   );
-  expect(job.errors).toMatchObject([{ line: 1, user: { user_id: 'github|1' }, message: 'is the same as on line 2' }]);
-  expect(notesOf(job)).toEqual([expect.stringMatching(/^1 No password/), expect.stringMatching(/^1 Users of social/)]);
+  expect(job.errors).toMatchObject([{ line: 1, user: { user_id: 'twitter|1' }, message: 'is the same as on line 2' }]);
+  expect(notesOf(job)).toEqual([
+    expect.stringMatching(/^1 No password/),
+    expect.stringMatching(/^1 Users of a provider/),
+  ]);
 });
 
 test("Keycloak's users keep their ids and passwords, and what is left behind is reported", async () => {

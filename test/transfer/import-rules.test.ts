@@ -149,7 +149,7 @@ test('a weaker token cannot take over or block an administrator, and nobody can 
 });
 
 test('a password account does not open the social account that has its address', async () => {
-  await run([{ user_id: 'google-oauth2|1', email, email_verified: true }]);
+  await run([{ user_id: 'twitter|1', email, email_verified: true }]);
   expect((await run([{ email, custom_password_hash: md5('squatted') }])).errors).toMatchObject([
     { code: 'CONFLICT_EMAIL' },
   ]);

@@ -1,3 +1,4 @@
+import { refuseCompanyUser } from '../federation/company-users.ts';
 // Confirming an address: a new account's, an existing one's, or the one that a user is moving to.
 
 import { networkOf } from '../../platform/addresses.ts';
@@ -62,6 +63,7 @@ export async function resendVerification(services: Services, { user, origin, cli
 export async function requestEmailChange(services: Services, flow: Flow, typed: string): Promise<void> {
   const { db, vault, issuer } = services;
   const { user, origin, client } = flow;
+  await refuseCompanyUser(db, user.user_id);
   requireFresh(flow);
   const newEmail = readEmail(typed);
   await allowSending(services, { channel: 'email', to: newEmail, userId: user.user_id, ip: origin.ip });

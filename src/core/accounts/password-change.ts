@@ -6,6 +6,7 @@ import { loginName, type Profile } from '../directory/user-schema.ts';
 import { type NewPassword, updateUser } from '../directory/users.ts';
 import type { Flow } from '../factors/flow.ts';
 import { suspendOwnMailbox } from '../factors/suspension.ts';
+import { refuseCompanyUser } from '../federation/company-users.ts';
 import { readEmail } from '../messages/addresses.ts';
 import { allowSending } from '../messages/limits.ts';
 import { notify } from '../messages/notices.ts';
@@ -79,6 +80,7 @@ export async function changePassword(services: Services, flow: Flow, current: st
   const { user, client, origin } = flow;
   if (!(await selfService(services)).changePassword)
     throw new Declined('forbidden', 'Only an administrator can change passwords here.');
+  await refuseCompanyUser(services.db, user.user_id);
   if (!user.email && !user.username) throw new Declined('forbidden', 'Add an email address first, to sign in with.');
   const hadPassword = await hasPassword(services.db, user.user_id);
   if (user.hasFactor || !hadPassword) requireFresh(flow);

@@ -46,6 +46,11 @@ export class Catalog {
     return isOwn ? all : all.filter(({ id }) => enabled.has(id));
   }
 
+  /** Whether any connection gives roles. */
+  mapsGroups(): Promise<boolean> {
+    return this.cache.get('maps groups', async () => (await this.db.groupRole.findFirst()) !== null);
+  }
+
   tenantSettings(): Promise<TenantSettings> {
     return this.cache.get('tenant settings', () => findTenantSettings(this.db));
   }

@@ -33,6 +33,7 @@ export async function mergeOptions(
     throw new InvalidInput(['options', kept], 'must be given again, since it would go to another address');
   if (strategy === 'oidc' && !isSecureUrl(destination(options) ?? ''))
     throw new InvalidInput(['options', 'issuer'], 'must be an https URL');
+  if (options.useCommonEndpoint && given.tenant_domain) note('with useCommonEndpoint, tenant_domain keeps nobody out');
   if (options.bind_dn && !options.bind_password)
     throw new InvalidInput(['options', 'bind_password'], 'is required with bind_dn');
   await checkReadable(options);

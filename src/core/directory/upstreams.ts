@@ -1,13 +1,13 @@
 import { hash } from 'node:crypto';
 import type { z } from 'zod';
 import { randomId } from '../../platform/random.ts';
-import { hasAdministrator } from './administrators.ts';
 import { mayControlConnection, mayMoveRoles } from './authority.ts';
 import type { Change } from './change.ts';
 import { requireClient } from './clients.ts';
 import { databaseConnection } from './connections.ts';
 import { alters } from './difference.ts';
 import { Conflict, InvalidInput, validate } from './faults.ts';
+import { takeUnmappedRoles } from './group-roles.ts';
 import { userIdPrefix } from './strategies.ts';
 import { enabledClients, getUpstream, listUpstreams, secretsPurpose } from './upstream-lookup.ts';
 import { mergeOptions } from './upstream-rules.ts';
@@ -66,6 +66,11 @@ async function save(change: Change, existing: Upstream | undefined, given: Given
     options: await mergeOptions(given.strategy, existing?.options ?? {}, options, note),
     group_roles: group_roles ? await findGroupRoles(change, group_roles) : (existing?.group_roles ?? []),
   };
+  if (wanted.options.useCommonEndpoint && wanted.group_roles.length > 0)
+    throw new InvalidInput(
+      ['group_roles'],
+      'must be empty with useCommonEndpoint, since any tenant can name its groups',
+    );
   const clientsBefore = (await enabledClients(tx, [id])).get(id) ?? [];
   const clients = enabled_clients ? await findClientIds(change, enabled_clients) : clientsBefore;
 
@@ -74,6 +79,9 @@ async function save(change: Change, existing: Upstream | undefined, given: Given
   await mayManage(change, wanted, existing);
   if (before && !alters(before, after)) return id;
 
+  const mapped = wanted.group_roles.map(({ role_id }) => role_id);
+  if (existing?.group_roles.some(({ role_id }) => !mapped.includes(role_id)))
+    await takeUnmappedRoles(change, id, mapped);
   const { plain, secrets } = splitSecrets(wanted.options);
   const row = { ...wanted, options: plain, sealed: vault.seal(secretsPurpose(id), secrets) };
   const createMany = { data: wanted.group_roles.map(({ group, role_id }) => ({ group, role_id })) };
@@ -152,12 +160,7 @@ export async function deleteUpstream(change: Change, id: string): Promise<void> 
   const { tx } = change;
   const upstream = await getUpstream(tx, change.vault, id);
   await mayManage(change, upstream);
-  const hadAdministrator = await hasAdministrator(tx);
-  await tx.$executeRaw`
-    DELETE FROM user_roles held USING identities i
-    WHERE i.connection_id = ${id} AND held.user_id = i.user_id AND held.role_id = ANY (i.role_ids)`;
-  if (hadAdministrator && !(await hasAdministrator(tx)))
-    throw new Conflict([], 'Every administrator has the role from this connection. Give it to another user first.');
+  await takeUnmappedRoles(change, id, []);
   await enableOnly(change, id, []);
   await tx.connection.delete({ where: { id } });
   change.record('connection', upstream.name, { before: upstream });

@@ -77,7 +77,9 @@ export function loginName(user: Pick<Profile, 'email' | 'username' | 'user_id'> 
 }
 
 /** The address that apps and administrators see. */
-export function shownEmail(user: Profile): { email: string; email_verified: boolean } | undefined {
+export function shownEmail(
+  user: Pick<Profile, 'email' | 'email_verified' | 'upstream_email' | 'upstream_verified'>,
+): { email: string; email_verified: boolean } | undefined {
   if (user.email) return { email: user.email, email_verified: user.email_verified };
   return user.upstream_email ? { email: user.upstream_email, email_verified: user.upstream_verified } : undefined;
 }

@@ -28,7 +28,7 @@ export const userView = z.strictObject({
 export type UserView = z.input<typeof userView>;
 
 /** @param connection The name of the database connection. */
-export function identityOf(userId: string, connection: string): UserView['identities'][number] {
+function identityOf(userId: string, connection: string): UserView['identities'][number] {
   const bar = userId.indexOf('|');
   // An imported user keeps the id that a social login had elsewhere.
   const provider = bar === -1 ? 'auth0' : userId.slice(0, bar);
@@ -44,7 +44,10 @@ export function identityOf(userId: string, connection: string): UserView['identi
 }
 
 /** The one that gave the user's id comes first. */
-export function viewIdentities({ user_id, identities }: LinkedProfile, database: string): UserView['identities'] {
+export function viewIdentities(
+  { user_id, identities }: Pick<LinkedProfile, 'user_id' | 'identities'>,
+  database: string,
+): UserView['identities'] {
   const own = identityOf(user_id, database);
   const linked = identities.flatMap(({ connection, subject, email }) => {
     const id = upstreamUserId(connection, subject);

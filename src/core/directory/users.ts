@@ -161,6 +161,8 @@ export async function updateUser(
   for (const name of ['user_metadata', 'app_metadata'] as const) {
     if (given[name]) given[name] = mergeMetadata(existing.row[name], given[name]);
   }
+  if (given.email_verified !== undefined && existing.row.upstream_email && !(given.email ?? existing.row.email))
+    throw new InvalidInput(['email_verified'], "is for the user's provider to say, since the address comes from there");
   if (given.blocked && !existing.row.blocked) await refuseLastAdministrator(change.tx, user_id, 'be blocked');
   await save(change, user_id, existing, { fields: { ...validate(profileChangesSchema, given), ...password } });
 }

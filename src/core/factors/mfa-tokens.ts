@@ -73,7 +73,7 @@ export async function findMfaCaller(
     services.catalog.client(clientId),
     services.signIn.admit(userId, signOuts),
   ]);
-  if (!client || 'refused' in admission) return undefined;
+  if (!client || 'refused' in admission || !(await services.signIn.accepts(client, authentication))) return undefined;
   return { flow: { id: token, client, user: admission.user, authentication, origin }, ...request, isLogin };
 }
 

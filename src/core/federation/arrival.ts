@@ -1,4 +1,6 @@
 // From an account that a provider has vouched for, into the sign-in pipeline.
+
+import { networkOf } from '../../platform/addresses.ts';
 import { changeAsUser } from '../accounts/own-account.ts';
 import type { Origin } from '../audit/audit.ts';
 import type { Change } from '../directory/change.ts';
@@ -10,7 +12,7 @@ import { getProfile } from '../directory/user-lookup.ts';
 import type { Profile } from '../directory/user-schema.ts';
 import { createUser } from '../directory/users.ts';
 import type { Services } from '../services.ts';
-import { Declined } from '../signin/declined.ts';
+import { Declined, tooMany } from '../signin/declined.ts';
 import type { PasswordAttempt } from '../signin/password-factor.ts';
 import type { Refusal, SignInOutcome } from '../signin/pipeline.ts';
 import { checkDirectoryPassword } from './directory-password.ts';
@@ -18,6 +20,7 @@ import { UpstreamFailure } from './failure.ts';
 import { findOwner } from './identities.ts';
 import type { UpstreamProfile } from './profile.ts';
 import { planSync, syncUser } from './sync.ts';
+import { finishTrip } from './trips.ts';
 
 /** One login at one connection. */
 export interface Passage {
@@ -48,6 +51,22 @@ export function tellingUser<Result>(services: Services, passage: Passage, work: 
   });
 }
 
+/** Reads the reply that a browser has come back with. A bad one can cost seconds, so those are counted. */
+export async function withReply(
+  services: Services,
+  passage: Passage,
+  owner: string,
+  secret: string,
+): Promise<UpstreamProfile> {
+  const { throttle } = services;
+  const bucket = { name: `upstream replies ${networkOf(passage.origin.ip)}`, size: 50, refill: 12 };
+  const wait = await throttle.takeAll([bucket]);
+  if (wait) throw tooMany('failed attempts', wait);
+  const { profile } = await tellingUser(services, passage, finishTrip(services, passage.upstream, owner, secret));
+  await throttle.giveBack(bucket);
+  return profile;
+}
+
 export async function withDirectoryPassword(
   services: Services,
   passage: Passage,
@@ -72,7 +91,7 @@ export async function signInAs(services: Services, passage: Passage, profile: Up
   const methods = [strategy === 'ad' ? 'pwd' : 'fed'];
   return signIn.withProof(
     client,
-    { userId: user.user_id, signOuts: user.sign_outs, methods, connection: { id, name } },
+    { userId: user.user_id, signOuts: user.sign_outs, methods, connection: { id, name }, subject: profile.subject },
     origin,
   );
 }

@@ -51,7 +51,7 @@ export async function linkIdentity(
   const owner = await findOwner(tx, upstream, subject);
   if (owner?.user_id === user_id) return;
   if (owner) throw new Conflict([], 'That account already belongs to another user.');
-  if ((await belongsToCompany(tx, user_id)).length > 0)
+  if (await belongsToCompany(tx, user_id))
     throw new InvalidInput([], 'An account that a company has made signs in through that company alone.');
   if (user.identities.length >= MAX_IDENTITIES)
     throw new InvalidInput([], `A user can have at most ${MAX_IDENTITIES} linked accounts.`);

@@ -1,11 +1,11 @@
 // One conversation with an LDAP server: always encrypted, and within the limits of any outbound call.
-import { connect, isIP, type Socket } from 'node:net';
-import { type ConnectionOptions, connect as connectSecurely } from 'node:tls';
-import { Client, type Entry, Filter, InvalidCredentialsError } from 'ldapts';
-import { ANSWER_LIMITS, bareHost, type Outbound } from '../../platform/outbound.ts';
+import type { connect } from 'node:net';
+import { Client, type Entry, Filter, InvalidCredentialsError, ResultCodeError } from 'ldapts';
+import { ANSWER_LIMITS, type Outbound } from '../../platform/outbound.ts';
 import { readCertificates } from '../directory/upstream-options.ts';
 import type { Upstream } from '../directory/upstream-schema.ts';
-import { asFailure, UpstreamFailure } from './failure.ts';
+import { asFailure } from './failure.ts';
+import { openLdapSocket } from './ldap-socket.ts';
 import { type ClaimMap, type Claims, mergeMaps, type Received, readProfile } from './profile.ts';
 
 const USUAL_FILTER = '(|(uid={username})(mail={username})(sAMAccountName={username})(userPrincipalName={username}))';
@@ -18,6 +18,9 @@ const USUAL_ATTRIBUTES: ClaimMap = {
   nickname: ['sAMAccountName', 'uid'],
   groups: 'memberOf',
 };
+
+/** Servers also use the first and the last for an account that is locked or disabled. */
+const REFUSED_BINDS = [19, 48, 49, 50, 53];
 
 export interface Found extends Received {
   hasPassword(password: string): Promise<boolean>;
@@ -70,7 +73,7 @@ async function find(client: Client, upstream: Upstream, username: string): Promi
       client.bind(entry.dn, password).then(
         () => true,
         (error: unknown) => {
-          if (error instanceof InvalidCredentialsError) return false;
+          if (error instanceof ResultCodeError && REFUSED_BINDS.includes(error.code)) return false;
           throw error;
         },
       ),
@@ -78,72 +81,42 @@ async function find(client: Client, upstream: Upstream, username: string): Promi
 }
 
 export class LdapSession implements Disposable {
-  readonly #sockets: Socket[] = [];
-  readonly #limits = Promise.withResolvers<never>();
+  readonly #control = new AbortController();
   readonly #timer = setTimeout(
-    () => this.#giveUp(`did not answer within ${ANSWER_LIMITS.ms / 1000} seconds`),
+    () => this.#control.abort(new Error(`the server did not answer within ${ANSWER_LIMITS.ms / 1000} seconds`)),
     ANSWER_LIMITS.ms,
   );
-  readonly #url: URL;
 
   constructor(
     private readonly outbound: Outbound,
     private readonly upstream: Upstream,
-  ) {
-    this.#url = new URL(upstream.options.url ?? '');
-    this.#limits.promise.catch(() => undefined);
-  }
+  ) {}
 
   /** The one entry with this name, if there is one. */
   async find(username: string): Promise<Found | undefined> {
-    const found = await this.#limited(this.#open().then((client) => find(client, this.upstream, username)));
-    return found && { ...found, hasPassword: (password) => this.#limited(found.hasPassword(password)) };
+    const found = await this.#limited(async () => find(await this.#open(), this.upstream, username));
+    return found && { ...found, hasPassword: (password) => this.#limited(() => found.hasPassword(password)) };
   }
 
   [Symbol.dispose](): void {
     clearTimeout(this.#timer);
-    for (const socket of this.#sockets) socket.destroy();
+    this.#control.abort();
   }
 
   async #open(): Promise<Client> {
-    const { ca_certificate } = this.upstream.options;
-    const [host, isSecure] = [bareHost(this.#url), this.#url.protocol === 'ldaps:'];
-    const place = { host, port: Number(this.#url.port) || (isSecure ? 636 : 389), ...this.outbound.guard(this.#url) };
-    const trust = {
-      host,
-      ...(!isIP(host) && { servername: host }),
-      ...(ca_certificate && { ca: readCertificates(ca_certificate) }),
-    };
-    // The library would reconnect by itself, and after StartTLS in the clear.
-    const once = (open: () => Socket): Socket => {
-      if (this.#sockets.length > 0) throw new Error('the server closed the connection');
-      return this.#watch(open());
-    };
-    const secure = (upgrade: ConnectionOptions): Socket =>
-      isSecure ? once(() => connectSecurely({ ...place, ...trust })) : this.#watch(connectSecurely(upgrade));
-    const client = new Client({
-      url: this.#url.href,
-      createConnection: (() => once(() => connect(place))) as typeof connect,
-      createSecureConnection: secure as typeof connectSecurely,
-    });
-    if (!isSecure) await client.startTLS(trust);
-    return client;
+    const { url = '', ca_certificate } = this.upstream.options;
+    const ca = ca_certificate ? readCertificates(ca_certificate) : undefined;
+    const stream = await openLdapSocket(this.outbound, new URL(url), ca, this.#control);
+    return new Client({ url: 'ldap://unused.invalid', createConnection: (() => stream) as unknown as typeof connect });
   }
 
-  #watch(socket: Socket): Socket {
-    this.#sockets.push(socket);
-    return socket.on('data', () => {
-      if (socket.bytesRead > ANSWER_LIMITS.bytes) this.#giveUp(`sent more than ${ANSWER_LIMITS.bytes} bytes`);
-    });
-  }
-
-  #giveUp(why: string): void {
-    this.#limits.reject(new UpstreamFailure('unreachable', `${this.#url.host} ${why}`));
-    this[Symbol.dispose]();
-  }
-
-  #limited<Result>(work: Promise<Result>): Promise<Result> {
-    return Promise.race([this.#limits.promise, work]).catch((error: unknown) => {
+  #limited<Result>(work: () => Promise<Result>): Promise<Result> {
+    const { signal } = this.#control;
+    return new Promise<Result>((resolve, reject) => {
+      signal.throwIfAborted();
+      signal.addEventListener('abort', () => reject(signal.reason));
+      work().then(resolve, reject);
+    }).catch((error: unknown) => {
       throw asFailure(error, 'unreachable');
     });
   }

@@ -4,7 +4,7 @@ import { isSecureUrl } from '../directory/upstream-options.ts';
 import { asFailure, UpstreamFailure } from './failure.ts';
 import { PRESETS, type Preset } from './presets.ts';
 import { mergeMaps, readProfile } from './profile.ts';
-import { callbackUrl, type Provider, type ProviderContext } from './protocol.ts';
+import { callbackUrl, checkFresh, type Provider, type ProviderContext } from './protocol.ts';
 
 const CANCELLED = ['access_denied', 'user_cancelled_authorize', 'user_cancelled_login', 'consent_required'];
 const CLOCK_TOLERANCE = 60;
@@ -87,7 +87,8 @@ export async function oauthProvider(context: ProviderContext): Promise<Provider>
       return Object.assign(url, { search: url.search.replaceAll('+', '%20') }).href;
     },
 
-    async read(reply, { state, nonce, verifier }) {
+    async read(reply, checks) {
+      const { state, nonce, verifier } = checks;
       if (reply.error) {
         const message = `the provider answered ${[reply.error, reply.error_description].filter(Boolean).join(': ')}`;
         throw new UpstreamFailure(CANCELLED.includes(reply.error) ? 'cancelled' : 'refused', message);
@@ -103,6 +104,7 @@ export async function oauthProvider(context: ProviderContext): Promise<Provider>
       );
       const { access_token: accessToken } = tokens;
       const idToken = tokens.claims();
+      if (preset.ifForced?.prompt === 'login') checkFresh(checks, Number(idToken?.auth_time) * 1000);
       const claims = await preset.claims({
         claims: { ...idToken },
         accessToken,

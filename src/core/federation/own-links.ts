@@ -1,9 +1,10 @@
 // Users link and unlink their own accounts.
-import type { Queries } from '../../platform/database/connect.ts';
+
 import { changeOwnAccount, requireFresh } from '../accounts/own-account.ts';
 import type { Origin } from '../audit/audit.ts';
+import { takesOwnUsers } from '../directory/client-rules.ts';
 import { getUpstream } from '../directory/upstream-lookup.ts';
-import { labelOf, type Upstream } from '../directory/upstream-schema.ts';
+import { labelOf } from '../directory/upstream-schema.ts';
 import { findByShownEmail, getLinkedProfile, hasPassword } from '../directory/user-lookup.ts';
 import { type Profile, shownEmail } from '../directory/user-schema.ts';
 import type { Flow } from '../factors/flow.ts';
@@ -11,6 +12,7 @@ import { notify } from '../messages/notices.ts';
 import { Wording } from '../messages/wording.ts';
 import type { Services } from '../services.ts';
 import { Declined } from '../signin/declined.ts';
+import type { Passage } from './arrival.ts';
 import { belongsToCompany } from './company-users.ts';
 import { findOwner, linkIdentity, unlinkIdentity } from './identities.ts';
 import type { UpstreamProfile } from './profile.ts';
@@ -27,14 +29,17 @@ export function requireConfirmed({ email, email_verified }: Profile): void {
  * Both addresses must be verified, or the offer would tell a stranger that the address has an account.
  */
 export async function linkCandidates(
-  queries: Queries,
-  upstream: Upstream,
-  profile: UpstreamProfile,
+  { db, catalog }: Services,
+  { client, upstream }: Passage,
+  { subject, email, email_verified }: UpstreamProfile,
 ): Promise<string[]> {
-  if (!profile.email || !profile.email_verified || (await findOwner(queries, upstream, profile.subject))) return [];
+  if (!email || !email_verified || (await findOwner(db, upstream, subject))) return [];
+  const enabled = new Set((await catalog.upstreams(client)).map(({ id }) => id));
   const candidates: string[] = [];
-  for (const user of await findByShownEmail(queries, profile.email)) {
-    if (shownEmail(user)?.email_verified && (await belongsToCompany(queries, user.user_id)).length === 0)
+  for (const user of await findByShownEmail(db, email)) {
+    const hasWayIn =
+      (user.email && takesOwnUsers(client)) || user.identities.some(({ connection_id }) => enabled.has(connection_id));
+    if (hasWayIn && shownEmail(user)?.email_verified && !(await belongsToCompany(db, user.user_id)))
       candidates.push(user.user_id);
   }
   return candidates;

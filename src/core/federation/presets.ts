@@ -60,7 +60,12 @@ function appleNames(user = '{}'): Claims {
 }
 
 export const PRESETS: Record<Exclude<Strategy, 'samlp' | 'ad'>, (options: UpstreamOptions) => Preset> = {
-  oidc: ({ discovery_url, issuer = '' }) => ({ ...OPEN_ID, server: discovery_url ?? issuer, claims: withUserinfo }),
+  oidc: ({ discovery_url, issuer = '' }) => ({
+    ...OPEN_ID,
+    server: discovery_url ?? issuer,
+    ifForced: { prompt: 'login', max_age: '0' },
+    claims: withUserinfo,
+  }),
 
   oauth2: ({ authorizationURL = '', tokenURL, userinfo_endpoint = '', issuer, pkce_enabled = true }) => ({
     server: {
@@ -115,11 +120,7 @@ export const PRESETS: Record<Exclude<Strategy, 'samlp' | 'ad'>, (options: Upstre
         .setIssuedAt()
         .setExpirationTime('1h')
         .sign(createPrivateKey(app_secret)),
-    claims: async ({ claims, reply }) => ({
-      ...appleNames(reply.user),
-      ...claims,
-      email_verified: claims.email_verified === true || claims.email_verified === 'true',
-    }),
+    claims: async ({ claims, reply }) => ({ ...appleNames(reply.user), ...claims }),
   }),
 
   github: () => ({

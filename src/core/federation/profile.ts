@@ -87,10 +87,10 @@ export function readProfile(upstream: Upstream, claims: Claims, map: ClaimMap): 
 
 /** A connection with domains vouches for their addresses and for no others. Anybody can run a tenant of Microsoft's. */
 function isVerified({ domain_aliases, useCommonEndpoint }: UpstreamOptions, email: string, claimed: unknown): boolean {
-  if (!domain_aliases) return claimed === true;
-  return (
-    domain_aliases.includes(domainOf(email)) && (claimed === true || (claimed === undefined && !useCommonEndpoint))
-  );
+  // Apple, Cognito, Entra and every SAML provider send a text.
+  const isClaimed = [true, 'true', 'TRUE', '1'].includes(claimed as string);
+  if (!domain_aliases) return isClaimed;
+  return domain_aliases.includes(domainOf(email)) && (isClaimed || (claimed === undefined && !useCommonEndpoint));
 }
 
 export const domainOf = (email: string): string => email.slice(email.lastIndexOf('@') + 1);

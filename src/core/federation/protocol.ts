@@ -1,7 +1,9 @@
 import type { Issuer } from '../../platform/issuer.ts';
 import type { Outbound } from '../../platform/outbound.ts';
+import type { Thread } from '../../platform/thread.ts';
 import type { Upstream } from '../directory/upstream-schema.ts';
 import type { Received } from './profile.ts';
+import type { SamlReply, Verdict } from './saml-library.ts';
 
 export const CALLBACK_PATH = '/login/callback';
 export const SAML_METADATA_PATH = '/samlp/metadata';
@@ -11,6 +13,8 @@ export interface Checks {
   state: string;
   nonce: string;
   verifier: string;
+  /** In milliseconds. A login at the provider from before this does not count. */
+  notBefore?: number;
 }
 
 export interface Wishes {
@@ -29,6 +33,13 @@ export interface ProviderContext {
   upstream: Upstream;
   issuer: Issuer;
   outbound: Outbound;
+  samlThread: Thread<SamlReply, Verdict>;
+}
+
+/** The request passes through the browser, where anybody can take the demand for a new login out of it. */
+export function checkFresh({ notBefore }: Checks, authenticatedAt: number): void {
+  if (notBefore && authenticatedAt < notBefore - 60_000)
+    throw new Error('a new login was asked for, and the provider answered with an earlier one');
 }
 
 export function callbackPath({ name, options }: Upstream): string {
@@ -40,8 +51,9 @@ export function callbackUrl(issuer: Issuer, upstream: Upstream): string {
   return issuer.url(callbackPath(upstream) + (upstream.strategy === 'samlp' ? `?connection=${upstream.name}` : ''));
 }
 
+/** It is also the entity id, in which AD FS would ignore a query. */
 export function samlMetadataUrl(issuer: Issuer, { name }: Upstream): string {
-  return issuer.url(`${SAML_METADATA_PATH}?connection=${name}`);
+  return issuer.url(`${SAML_METADATA_PATH}/${name}`);
 }
 
 export function samlEntityId(issuer: Issuer, upstream: Upstream): string {

@@ -1,14 +1,19 @@
 import { hash } from 'node:crypto';
+import { extname } from 'node:path';
 import QuickLRU from 'quick-lru';
 import type { Issuer } from '../../platform/issuer.ts';
 import type { Outbound } from '../../platform/outbound.ts';
+import { Thread } from '../../platform/thread.ts';
 import type { Upstream } from '../directory/upstream-schema.ts';
-import type { Provider } from './protocol.ts';
+import type { Provider, ProviderContext } from './protocol.ts';
 
 const KEPT_MS = 10 * 60_000;
 
 /** Keeps what has been discovered of each provider. The protocols' libraries are loaded on first use. */
-export class UpstreamProviders {
+export class UpstreamProviders implements Disposable {
+  readonly #samlThread: ProviderContext['samlThread'] = new Thread(
+    new URL(`saml-worker${extname(import.meta.filename)}`, import.meta.url),
+  );
   readonly #known = new QuickLRU<string, Promise<Provider>>({ maxSize: 1000, maxAge: KEPT_MS });
 
   constructor(
@@ -26,8 +31,12 @@ export class UpstreamProviders {
     return provider;
   }
 
+  [Symbol.dispose](): void {
+    this.#samlThread[Symbol.dispose]();
+  }
+
   async #make(upstream: Upstream): Promise<Provider> {
-    const context = { upstream, issuer: this.issuer, outbound: this.outbound };
+    const context = { upstream, issuer: this.issuer, outbound: this.outbound, samlThread: this.#samlThread };
     return upstream.strategy === 'samlp'
       ? (await import('./saml.ts')).samlProvider(context)
       : (await import('./oauth.ts')).oauthProvider(context);

@@ -1,23 +1,28 @@
 // SAML 2.0's Web Browser SSO profile, as the service provider.
-import { generateServiceProviderMetadata, SAML, SamlStatusError, ValidateInResponseTo } from '@node-saml/node-saml';
-import type { Element } from '@xmldom/xmldom';
+import { generateServiceProviderMetadata } from '@node-saml/node-saml';
 import type { Issuer } from '../../platform/issuer.ts';
 import { readCertificates } from '../directory/upstream-options.ts';
 import type { Upstream } from '../directory/upstream-schema.ts';
 import { asFailure, UpstreamFailure } from './failure.ts';
 import { type ClaimMap, mergeMaps, readProfile } from './profile.ts';
-import { type Checks, callbackUrl, type Provider, type ProviderContext, samlEntityId } from './protocol.ts';
-import { type IdentityProvider, parseXml, readMetadata, within } from './saml-metadata.ts';
+import { type Checks, callbackUrl, checkFresh, type Provider, type ProviderContext, samlEntityId } from './protocol.ts';
+import { type Assertion, CLOCK_SKEW_MS, forRequest, type SamlRequest } from './saml-library.ts';
+import { readMetadata } from './saml-metadata.ts';
 
-const ASSERTION = 'urn:oasis:names:tc:SAML:2.0:assertion';
 const BEARER = 'urn:oasis:names:tc:SAML:2.0:cm:bearer';
 const TRANSIENT = 'urn:oasis:names:tc:SAML:2.0:nameid-format:transient';
 const WS = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims';
 const MICROSOFT = 'http://schemas.microsoft.com';
-const CLOCK_SKEW_MS = 60_000;
 
 const USUAL_ATTRIBUTES: ClaimMap = {
-  email: [`${WS}/emailaddress`, 'urn:oid:0.9.2342.19200300.100.1.3', 'email', 'mail', 'NameID'],
+  email: [
+    `${WS}/emailaddress`,
+    'urn:oid:0.9.2342.19200300.100.1.3',
+    'urn:oid:1.2.840.113549.1.9.1',
+    'email',
+    'mail',
+    'NameID',
+  ],
   name: [
     `${MICROSOFT}/identity/claims/displayname`,
     'urn:oid:2.16.840.1.113730.3.1.241',
@@ -45,7 +50,10 @@ export function ownMetadata(issuer: Issuer, upstream: Upstream): string {
   });
 }
 
-async function describeProvider({ upstream: { options }, outbound }: ProviderContext): Promise<IdentityProvider> {
+async function describeProvider({
+  upstream: { options },
+  outbound,
+}: ProviderContext): Promise<SamlRequest['provider']> {
   const { metadataUrl, metadataXml, issuer, signInEndpoint = '', signingCert = '' } = options;
   if (metadataUrl) {
     const response = await outbound.fetch(metadataUrl).catch((error: unknown) => {
@@ -59,66 +67,42 @@ async function describeProvider({ upstream: { options }, outbound }: ProviderCon
 }
 
 /** SAML Profiles section 4.1.4.3. The library only warns of a wrong recipient. */
-function checkConfirmation(signedAssertion: string, recipient: string, requestId: string): void {
-  const isOurs = (data: Element): boolean =>
-    (data.parentNode as Element).getAttribute('Method') === BEARER &&
-    data.getAttribute('Recipient') === recipient &&
-    data.getAttribute('InResponseTo') === requestId &&
-    Date.parse(data.getAttribute('NotOnOrAfter') ?? '') + CLOCK_SKEW_MS > Date.now();
-  if (!within(parseXml(signedAssertion), ASSERTION, 'SubjectConfirmationData').some(isOurs))
+function checkConfirmation({ confirmations }: Assertion, { id, recipient }: SamlRequest): void {
+  const isOurs = (each: Assertion['confirmations'][number]): boolean =>
+    each.method === BEARER &&
+    each.recipient === recipient &&
+    each.answers === id &&
+    each.until + CLOCK_SKEW_MS > Date.now();
+  if (!confirmations.some(isOurs))
     throw new Error(`the assertion has no bearer confirmation of this request with the Recipient ${recipient}`);
 }
 
 export async function samlProvider(context: ProviderContext): Promise<Provider> {
-  const { upstream, issuer } = context;
-  const { entityId, signInUrl, certificates } = await describeProvider(context);
-  const recipient = callbackUrl(issuer, upstream);
-  const requestIdOf = ({ nonce }: Checks): string => `_${nonce}`;
-
-  // Each knows one request and no other. That request is spent with its `state`, so no assertion works twice.
-  const forRequest = (id: string, forceAuthn = false): SAML =>
-    new SAML({
-      issuer: samlEntityId(issuer, upstream),
-      callbackUrl: recipient,
-      entryPoint: signInUrl,
-      idpCert: certificates,
-      idpIssuer: entityId,
-      forceAuthn,
-      identifierFormat: null,
-      disableRequestedAuthnContext: true,
-      // One of the two must still be signed.
-      wantAssertionsSigned: false,
-      wantAuthnResponseSigned: false,
-      acceptedClockSkewMs: CLOCK_SKEW_MS,
-      validateInResponseTo: ValidateInResponseTo.always,
-      generateUniqueId: () => id,
-      cacheProvider: {
-        saveAsync: async () => null,
-        getAsync: async (asked) => (asked === id ? new Date().toISOString() : null),
-        removeAsync: async () => null,
-      },
-    });
+  const { upstream, issuer, samlThread } = context;
+  const provider = await describeProvider(context);
+  const requestOf = ({ nonce }: Checks): SamlRequest => ({
+    id: `_${nonce}`,
+    ownEntityId: samlEntityId(issuer, upstream),
+    recipient: callbackUrl(issuer, upstream),
+    provider,
+  });
 
   return {
     requestUrl: (checks, { isForced }) =>
-      forRequest(requestIdOf(checks), isForced).getAuthorizeUrlAsync(checks.state, {}),
+      forRequest(requestOf(checks), isForced).getAuthorizeUrlAsync(checks.state, {}),
 
     async read({ SAMLResponse = '' }, checks) {
-      parseXml(Buffer.from(SAMLResponse, 'base64').toString());
-      const { profile } = await forRequest(requestIdOf(checks))
-        .validatePostResponseAsync({ SAMLResponse })
-        .catch((error: unknown) => {
-          const isCancelled = error instanceof SamlStatusError && /AuthnFailed|RequestDenied/.test(error.xmlStatus);
-          throw asFailure(error, isCancelled ? 'cancelled' : 'refused');
-        });
-      if (!profile?.getAssertionXml) throw new Error('the response has no assertion');
-      checkConfirmation(profile.getAssertionXml(), recipient, requestIdOf(checks));
+      const assertion = await samlThread.run({ ...requestOf(checks), SAMLResponse });
+      if ('fault' in assertion)
+        throw new UpstreamFailure(assertion.isCancelled ? 'cancelled' : 'refused', assertion.fault);
+      checkConfirmation(assertion, requestOf(checks));
+      checkFresh(checks, assertion.authenticatedAt);
 
       const user_id = upstream.options.user_id_attribute ?? 'NameID';
       const map = mergeMaps({ ...USUAL_ATTRIBUTES, user_id }, upstream.options);
-      if (map.user_id === 'NameID' && profile.nameIDFormat === TRANSIENT)
+      if ([map.user_id].flat().includes('NameID') && assertion.nameIdFormat === TRANSIENT)
         throw new Error('the NameID is transient; have a lasting one sent, or set user_id_attribute');
-      return readProfile(upstream, { ...(profile.attributes as object), NameID: profile.nameID }, map);
+      return readProfile(upstream, { ...assertion.attributes, NameID: assertion.nameId }, map);
     },
   };
 }

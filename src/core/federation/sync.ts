@@ -1,13 +1,14 @@
 // Brings a user in line with what their provider has just said of them.
 import type { Queries } from '../../platform/database/connect.ts';
-import { isLastAdministrator } from '../directory/administrators.ts';
 import type { Change } from '../directory/change.ts';
 import { alters, sameMembers } from '../directory/difference.ts';
+import { takeRoles } from '../directory/group-roles.ts';
 import { upstreamUserId } from '../directory/strategies.ts';
 import type { Upstream } from '../directory/upstream-schema.ts';
 import { getProfile } from '../directory/user-lookup.ts';
 import { loginName, type Profile } from '../directory/user-schema.ts';
 import { adjustRoles, updateUser } from '../directory/users.ts';
+import { signOutEverywhere } from '../sessions/sign-out.ts';
 import { identityKey } from './identities.ts';
 import type { UpstreamProfile } from './profile.ts';
 
@@ -73,13 +74,12 @@ export async function syncUser(
   }
   await updateUser(change, user_id, names);
 
-  const isLast = plan.remove.length > 0 && (await isLastAdministrator(tx, user_id));
-  const kept = isLast ? await tx.role.findFirst({ where: { id: { in: plan.remove }, is_system: true } }) : null;
-  const remove = plan.remove.filter((id) => id !== kept?.id);
   if (add.length > 0) await adjustRoles(change, user_id, 'add', add);
-  if (remove.length > 0) await adjustRoles(change, user_id, 'remove', remove);
+  // Whoever may link or create users could have put this account on a user that they are signed in as.
+  const managing = { role_id: { in: add }, permission: { api: { is_system: true } } };
+  if (await tx.rolePermission.findFirst({ where: managing })) await signOutEverywhere(tx, user_id);
 
-  const update = { ...identity, role_ids: [...identity.role_ids, ...(kept ? [kept.id] : [])] };
+  const update = { ...identity, role_ids: [...identity.role_ids, ...(await takeRoles(change, user_id, plan.remove))] };
   const { subject } = profile;
   const create = { connection_id: upstream.id, subject, user_id, ...update };
   await tx.identity.upsert({ where: identityKey(upstream.id, subject), create, update });

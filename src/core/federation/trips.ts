@@ -1,7 +1,8 @@
 // A browser's way to a provider and back. The callback gets no cookie that could say whose browser it is, so it only
 // parks the reply. That is read on the page that began the trip, which has one.
 import { randomSecret } from '../../platform/random.ts';
-import { addSeconds, MINUTE } from '../../platform/time.ts';
+import { addSeconds, HOUR, MINUTE } from '../../platform/time.ts';
+import { STRATEGIES } from '../directory/strategies.ts';
 import type { Upstream } from '../directory/upstream-schema.ts';
 import type { Services } from '../services.ts';
 import { Artifacts } from '../sessions/artifacts.ts';
@@ -16,11 +17,15 @@ export interface Departure extends Wishes {
   owner: string;
   /** Gets a `reply` parameter added. */
   returnTo: string;
+  /** Seconds. A login at the provider that is older is refused. */
+  maxAge?: number;
 }
 
 interface Trip extends Checks, Pick<Departure, 'owner' | 'returnTo'> {
   connectionId: string;
   callback: string;
+  /** Whether the provider is one that any operator can have chosen. */
+  isAnybodys: boolean;
 }
 
 const trips = ({ db, vault }: Services): Artifacts<Trip> => new Artifacts(db, vault, 'upstream trip');
@@ -33,15 +38,41 @@ const asRefusal = (error: unknown): never => {
 
 /** Where to send the browser. */
 export async function startTrip(services: Services, upstream: Upstream, departure: Departure): Promise<string> {
-  const checks = { state: randomSecret(), nonce: randomSecret(), verifier: randomSecret() };
+  const checks = {
+    state: randomSecret(),
+    nonce: randomSecret(),
+    verifier: randomSecret(),
+    ...(departure.maxAge !== undefined && { notBefore: Date.now() - departure.maxAge * 1000 }),
+  };
   const url = await services.providers
     .of(upstream)
     .then((provider) => provider.requestUrl(checks, departure))
     .catch(asRefusal);
   const { owner, returnTo } = departure;
-  const trip = { ...checks, owner, returnTo, connectionId: upstream.id, callback: callbackPath(upstream) };
+  const trip = {
+    ...checks,
+    owner,
+    returnTo,
+    connectionId: upstream.id,
+    callback: callbackPath(upstream),
+    isAnybodys: Boolean(STRATEGIES[upstream.strategy].hasOwnSubjects),
+  };
   await trips(services).save(checks.state, trip, addSeconds(LIFETIME));
   return url;
+}
+
+/**
+ * A dishonest provider can send its user on to an honest one, and so have Keystead hand it the honest one's code
+ * (RFC 9700 section 4.4). That code has then been here before, under another connection.
+ */
+async function wasSentElsewhere({ db, vault }: Services, trip: Trip, code: string | undefined): Promise<boolean> {
+  if (!code) return false;
+  const seen = new Artifacts<{ connectionId: string }>(db, vault, 'upstream code');
+  // A provider may take several spellings of one code.
+  const key = code.toLowerCase().replace(/[^a-z\d]/g, '');
+  const earlier = await seen.find(key);
+  if (!earlier && trip.isAnybodys) await seen.save(key, { connectionId: trip.connectionId }, addSeconds(HOUR));
+  return earlier !== undefined && earlier.state.connectionId !== trip.connectionId;
 }
 
 /**
@@ -55,7 +86,7 @@ export async function parkReply(
 ): Promise<string | undefined> {
   const trip = await trips(services).take(reply.RelayState ?? reply.state ?? '');
   // RFC 9700 section 4.4.2.2
-  if (trip?.callback !== path) return undefined;
+  if (trip?.callback !== path || (await wasSentElsewhere(services, trip, reply.code))) return undefined;
   const secret = randomSecret();
   await replies(services).save(secret, { ...trip, reply }, addSeconds(2 * MINUTE));
   const next = new URL(trip.returnTo);

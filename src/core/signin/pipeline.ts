@@ -8,10 +8,12 @@ import type { EventBatch } from '../audit/event-batch.ts';
 import type { Catalog } from '../directory/catalog.ts';
 import { takesOwnUsers } from '../directory/client-rules.ts';
 import type { Client } from '../directory/client-schema.ts';
+import type { Directory } from '../directory/directory.ts';
 import { normaliseEmail } from '../directory/fields.ts';
+import { otherGivers, takeOthersRoles } from '../directory/group-roles.ts';
 import { findUser } from '../directory/user-lookup.ts';
 import { loginName, type User } from '../directory/user-schema.ts';
-import { belongsToCompany } from '../federation/company-users.ts';
+import { companiesOf } from '../federation/company-users.ts';
 import type { UserGrant } from '../sessions/grants.ts';
 import { type Authentication, isSteppedUp, type Login } from './authentication.ts';
 import type { PasswordAttempt, PasswordFactor, PasswordResult } from './password-factor.ts';
@@ -28,6 +30,8 @@ export interface Proof {
   /** With `mfa` if the one step was two factors, as a passkey is. */
   methods: string[];
   connection?: Authentication['connection'];
+  /** Of the account at that connection. */
+  subject?: string;
 }
 
 const FIRST_FACTORS = new Map([
@@ -52,6 +56,7 @@ export class SignInPipeline {
     private readonly db: Database,
     private readonly direct: Direct,
     private readonly catalog: Catalog,
+    private readonly directory: Directory,
     private readonly passwordFactor: PasswordFactor,
     private readonly events: EventBatch,
   ) {}
@@ -89,6 +94,7 @@ export class SignInPipeline {
   async withProof(client: Client, proof: Proof, origin: Origin): Promise<SignInOutcome> {
     const { userId, signOuts, methods, connection } = proof;
     const obstacle = await this.#wrongWayIn(client, proof);
+    if (!obstacle) await this.#endOthersRoles(proof, origin);
     const admission: Admission = obstacle ? { refused: 'wrong_credentials' } : await this.admit(userId, signOuts);
     if ('refused' in admission) {
       const description =
@@ -108,9 +114,15 @@ export class SignInPipeline {
 
   async #wrongWayIn(client: Client, proof: Proof): Promise<string | undefined> {
     if (!(await this.accepts(client, proof))) return 'The connection is not enabled for this client';
-    const companies = await belongsToCompany(this.db, proof.userId);
+    const companies = await companiesOf(this.db, proof.userId);
     if (companies.length === 0 || companies.includes(proof.connection?.id ?? '')) return undefined;
     return "The user may sign in only through their company's connection";
+  }
+
+  async #endOthersRoles({ userId, connection, subject = '' }: Proof, { ip, user_agent }: Origin): Promise<void> {
+    const own = connection && { connection_id: connection.id, subject };
+    if (!(await this.catalog.mapsGroups()) || (await otherGivers(this.db, userId, own)).length === 0) return;
+    await this.directory.change({ name: 'a login', ip, user_agent }, (change) => takeOthersRoles(change, userId, own));
   }
 
   /** Whether a login came through a connection that is enabled for this client. Asked again at each use of the login. */

@@ -3,12 +3,12 @@ import { requireFresh } from '../../core/accounts/own-account.ts';
 import { upstreamUserId } from '../../core/directory/strategies.ts';
 import { labelOf } from '../../core/directory/upstream-schema.ts';
 import { getLinkedProfile, type HeldIdentity } from '../../core/directory/user-lookup.ts';
-import { type Passage, tellingUser, withDirectoryPassword } from '../../core/federation/arrival.ts';
+import { type Passage, tellingUser, withDirectoryPassword, withReply } from '../../core/federation/arrival.ts';
 import { belongsToCompany } from '../../core/federation/company-users.ts';
 import { removableIdentities } from '../../core/federation/identities.ts';
 import { linkOwnAccount, requireConfirmed, unlinkOwnAccount } from '../../core/federation/own-links.ts';
 import type { UpstreamProfile } from '../../core/federation/profile.ts';
-import { finishTrip, startTrip } from '../../core/federation/trips.ts';
+import { startTrip } from '../../core/federation/trips.ts';
 import { Declined } from '../../core/signin/declined.ts';
 import { MINUTE } from '../../platform/time.ts';
 import { directoryFields, typedCredentials, WRONG_DIRECTORY_PASSWORD } from '../directory-form.ts';
@@ -31,7 +31,7 @@ const handleOf = ({ services }: AccountVisit, { connection_id, subject }: HeldId
 export async function linkedSection(visit: AccountVisit): Promise<AccountSection | undefined> {
   const { services, flow } = visit;
   const user = await getLinkedProfile(services.db, flow.user.user_id);
-  const mayLink = (await belongsToCompany(services.db, user.user_id)).length === 0;
+  const mayLink = !(await belongsToCompany(services.db, user.user_id));
   const offered = (mayLink ? await services.catalog.upstreams(flow.client) : []).filter(
     ({ id, show_as_button }) => show_as_button && !user.identities.some(({ connection_id }) => connection_id === id),
   );
@@ -71,10 +71,7 @@ const link: Screen<AccountVisit> = {
     const secret = textField(request.query, 'reply');
     const passage = await passageOf(visit, secret ? GRACE : 0);
     const { upstream } = passage;
-    if (secret) {
-      const { profile } = await tellingUser(services, passage, finishTrip(services, upstream, ownerOf(visit), secret));
-      return finish(visit, passage, profile);
-    }
+    if (secret) return finish(visit, passage, await withReply(services, passage, ownerOf(visit), secret));
     return showForm(visit, {
       title: `Link ${labelOf(upstream)}`,
       lead: 'Whoever can sign in to that account will be able to sign in to this one.',

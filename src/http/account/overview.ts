@@ -28,7 +28,7 @@ async function profileSection(visit: AccountVisit): Promise<AccountSection> {
   const [allowed, hasOne] = await Promise.all([selfService(services), hasPassword(services.db, user.user_id)]);
   const link = (label: string, screen: string, isOffered = true): AccountSection['rows'][number]['link'] =>
     isOffered ? { label, href: visit.url(screen) } : undefined;
-  const isOwn = (await belongsToCompany(services.db, user.user_id)).length === 0;
+  const isOwn = !(await belongsToCompany(services.db, user.user_id));
   const takesPassword = isOwn && (hasOne || !user.upstream_email || Boolean(user.email ?? user.username));
   const isUnconfirmed = Boolean(user.email) && !user.email_verified;
   return {

@@ -32,11 +32,14 @@ export function addUpstreamRoutes(server: FastifyInstance, services: Services, p
     });
   }
 
-  server.get(SAML_METADATA_PATH, { config: { anonymous: 'always' } }, async ({ query }, reply) => {
-    const name = textField(query, 'connection') ?? '';
-    const [upstream] = await listUpstreams(services.db, services.vault, { name, strategy: 'samlp' });
-    if (!upstream) throw new Refusal(404, 'not_found', 'No SAML connection has the name that is given as connection.');
-    const { ownMetadata } = await import('../../core/federation/saml.ts');
-    return reply.type('application/samlmetadata+xml').send(ownMetadata(services.issuer, upstream));
-  });
+  // The second is where Auth0 has it.
+  for (const url of [`${SAML_METADATA_PATH}/:connection`, SAML_METADATA_PATH]) {
+    server.get(url, { config: { anonymous: 'always' } }, async ({ params, query }, reply) => {
+      const name = textField(params, 'connection') ?? textField(query, 'connection') ?? '';
+      const [upstream] = await listUpstreams(services.db, services.vault, { name, strategy: 'samlp' });
+      if (!upstream) throw new Refusal(404, 'not_found', 'No SAML connection has this name.');
+      const { ownMetadata } = await import('../../core/federation/saml.ts');
+      return reply.type('application/samlmetadata+xml').send(ownMetadata(services.issuer, upstream));
+    });
+  }
 }

@@ -31,7 +31,7 @@ function signInScreen(name: string, routes: boolean): Screen<Visit> {
         ...form,
         action: visit.url(name),
         app: client.name,
-        linking: linking?.label,
+        linking: linking && { label: linking.label, backUrl: visit.url('link') },
         email: declined ? posted(visit, 'username') : (hint ?? ''),
         takesUsername: takesPassword && takesUsername,
         takesPassword,

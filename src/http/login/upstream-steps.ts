@@ -2,10 +2,16 @@
 import type { FastifyReply } from 'fastify';
 import { normaliseEmail } from '../../core/directory/fields.ts';
 import { labelOf, type Upstream } from '../../core/directory/upstream-schema.ts';
-import { type Passage, signInAs, tellingUser, withDirectoryPassword } from '../../core/federation/arrival.ts';
+import {
+  type Passage,
+  signInAs,
+  tellingUser,
+  withDirectoryPassword,
+  withReply,
+} from '../../core/federation/arrival.ts';
 import { linkCandidates } from '../../core/federation/own-links.ts';
 import { domainOf, type UpstreamProfile } from '../../core/federation/profile.ts';
-import { finishTrip, startTrip } from '../../core/federation/trips.ts';
+import { startTrip } from '../../core/federation/trips.ts';
 import { Declined } from '../../core/signin/declined.ts';
 import { directoryFields, typedCredentials, WRONG_DIRECTORY_PASSWORD } from '../directory-form.ts';
 import { originOf, textField } from '../input.ts';
@@ -47,7 +53,7 @@ async function signIn(visit: Visit, upstream: Upstream, profile: UpstreamProfile
 }
 
 async function arrive(visit: Visit, upstream: Upstream, profile: UpstreamProfile): Promise<FastifyReply> {
-  const candidates = await linkCandidates(visit.services.db, upstream, profile);
+  const candidates = await linkCandidates(visit.services, passageOf(visit, upstream), profile);
   if (candidates.length === 0) return signIn(visit, upstream, profile);
   await savePendingLink(visit, { connectionId: upstream.id, label: labelOf(upstream), profile, candidates });
   return visit.reply.redirect(visit.url('link'), 303);
@@ -58,17 +64,12 @@ async function travel(visit: Visit, upstream: Upstream): Promise<FastifyReply> {
   const { services, request, reply, interaction } = visit;
   const [passage, owner] = [passageOf(visit, upstream), `login ${interaction.uid}`];
   const secret = textField(request.query, 'reply');
-  if (secret) {
-    const { profile } = await tellingUser(services, passage, finishTrip(services, upstream, owner, secret));
-    return arrive(visit, upstream, profile);
-  }
-  const isForced = interaction.prompt.reasons.some((reason) => ['login_prompt', 'too_old_to_enrol'].includes(reason));
-  const departure = {
-    owner,
-    returnTo: upstreamUrl(visit, upstream),
-    loginHint: hintOf(visit),
-    isForced: isForced || interaction.params.max_age !== undefined,
-  };
+  if (secret) return arrive(visit, upstream, await withReply(services, passage, owner, secret));
+  const mustBeNew = interaction.prompt.reasons.some((reason) => ['login_prompt', 'too_old_to_enrol'].includes(reason));
+  const { max_age } = interaction.params;
+  const maxAge = mustBeNew ? 0 : max_age === undefined ? undefined : Number(max_age);
+  const returnTo = upstreamUrl(visit, upstream);
+  const departure = { owner, returnTo, loginHint: hintOf(visit), isForced: maxAge !== undefined, maxAge };
   return reply.redirect(await tellingUser(services, passage, startTrip(services, upstream, departure)), 303);
 }
 

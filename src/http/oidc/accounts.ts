@@ -4,8 +4,7 @@ import { DEFAULT_CONNECTION } from '../../core/directory/tenant-settings.ts';
 import type { User } from '../../core/directory/user-schema.ts';
 import type { Services } from '../../core/services.ts';
 import { authenticationOf } from '../../core/sessions/grants.ts';
-import type { Authentication } from '../../core/signin/authentication.ts';
-import { isSteppedUp } from '../../core/signin/authentication.ts';
+import { type Authentication, isSteppedUp } from '../../core/signin/authentication.ts';
 import type { SignInPipeline } from '../../core/signin/pipeline.ts';
 import { epochSeconds } from '../../platform/time.ts';
 import { browserLogin, clientOf, loaded, parameter, stateOf } from './context.ts';
@@ -30,8 +29,16 @@ export function findAccount(services: Services): FindAccount {
         steppedUp: isSteppedUp(login.authentication),
       });
     else if (ctx.oidc.route === 'token') await resumeGrant(signIn, ctx, user);
+    else if (!(await isStillAccepted(services, ctx, token?.grantId))) return undefined;
     return { accountId: userId, claims: () => identityClaims(user) };
   };
+}
+
+/** For an access token. The provider has not yet read the grant of an opaque one, and will find it here. */
+async function isStillAccepted({ signIn, grants }: Services, ctx: KoaContextWithOIDC, grantId = ''): Promise<boolean> {
+  const state = stateOf(ctx);
+  state.grant ??= await grants.findLive(grantId);
+  return state.grant !== undefined && signIn.accepts(clientOf(ctx), authenticationOf(state.grant));
 }
 
 /** A session serves a client that takes its connection, unless the request names another. */

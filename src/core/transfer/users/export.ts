@@ -2,7 +2,9 @@ import type { Queries } from '../../../platform/database/connect.ts';
 import type { Storage } from '../../../platform/storage.ts';
 import type { Change } from '../../directory/change.ts';
 import { databaseConnection } from '../../directory/connections.ts';
-import { identityOf } from '../../directory/user-view.ts';
+import type { LinkedProfile } from '../../directory/user-lookup.ts';
+import { shownEmail } from '../../directory/user-schema.ts';
+import { viewIdentities } from '../../directory/user-view.ts';
 import { DEFAULT_FIELDS, type ExportOptions, stepsOf } from './export-fields.ts';
 import { type Enrolments, enrolmentsOf, secretFields, secretsOf } from './export-secrets.ts';
 import { guard } from './formats/spreadsheet.ts';
@@ -34,11 +36,21 @@ function csvCell(value: unknown): string {
 
 const csvLine = (values: unknown[]): string => `${values.map(csvCell).join(',')}\r\n`;
 
-function usersAfter(queries: Queries, after: string, count: number): Promise<StoredUser[]> {
+type Exported = StoredUser & Pick<LinkedProfile, 'identities'>;
+
+/** Without the roles that groups have given, which an import would make lasting. */
+function usersAfter(queries: Queries, after: string, count: number): Promise<Exported[]> {
   return queries.$queryRaw`
     SELECT u.*, ARRAY(
-      SELECT r.name FROM user_roles held JOIN roles r ON r.id = held.role_id WHERE held.user_id = u.user_id ORDER BY 1
-    ) AS roles
+      SELECT r.name FROM user_roles held JOIN roles r ON r.id = held.role_id
+      WHERE held.user_id = u.user_id
+        AND NOT EXISTS (SELECT FROM identities i WHERE i.user_id = u.user_id AND r.id = ANY (i.role_ids))
+      ORDER BY 1
+    ) AS roles, (
+      SELECT COALESCE(jsonb_agg(to_jsonb(i) || jsonb_build_object(
+        'connection', jsonb_build_object('name', c.name, 'strategy', c.strategy)) ORDER BY c.name, i.subject), '[]')
+      FROM identities i JOIN connections c ON c.id = i.connection_id WHERE i.user_id = u.user_id
+    ) AS identities
     FROM users u WHERE u.user_id > ${after} ORDER BY u.user_id LIMIT ${count}`;
 }
 
@@ -53,9 +65,9 @@ export async function* exportUsers({ db, vault }: Storage, options: ExportOption
   }));
   const [connection] = (await databaseConnection(db)).realms;
 
-  function lineOf(user: StoredUser, enrolments: Enrolments | undefined, notes: string[]): string {
+  function lineOf(user: Exported, enrolments: Enrolments | undefined, notes: string[]): string {
     const secrets = enrolments && secretsOf(vault, user, enrolments, format, notes);
-    const record = { ...user, identities: [identityOf(user.user_id, connection)], ...secrets };
+    const record = { ...user, ...shownEmail(user), identities: viewIdentities(user, connection), ...secrets };
     const entries = columns.map(({ title, steps }) => [title, valueAt(record, steps)]);
     if (format === 'csv') return csvLine(entries.map(([, value]) => value));
     return `${JSON.stringify(Object.fromEntries(entries))}\n`;

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { InvalidInput, validate } from '../../directory/faults.ts';
 import * as field from '../../directory/fields.ts';
+import { kindOfUser } from '../../directory/strategies.ts';
 import { exactUserId, MAX_ROLES, PHONE_USER_PREFIX, profileSchema } from '../../directory/user-schema.ts';
 import { type ForeignHash, foreignHashSchema } from '../../signin/foreign/hash-schema.ts';
 import { checkFor } from '../../signin/foreign/verify.ts';
@@ -51,6 +52,8 @@ type Checked = z.output<typeof draftSchema>;
 export interface IncomingUser
   extends Omit<Checked, 'enabled' | 'password' | 'password_hash' | 'custom_password_hash' | 'factors_left_behind'> {
   hash?: ForeignHash;
+  upstream_email?: string;
+  upstream_verified?: boolean;
 }
 
 /** An address is never a username here, so one that was a username elsewhere becomes the user's address. */
@@ -107,7 +110,14 @@ export function checkDraft(draft: Draft): IncomingUser {
   const hash = hashOf(checked);
   if (password && !hash) draft.notes.push(PLAIN_PASSWORDS);
   if (factors_left_behind?.length) draft.notes.push(PASSKEYS);
-  return { ...user, hash, blocked: enabled === undefined ? user.blocked : user.blocked || !enabled };
+  return withUpstreamEmail({ ...user, hash, blocked: enabled === undefined ? user.blocked : user.blocked || !enabled });
+}
+
+/** An address that a provider gave must not sign anybody in, or its owner's reset would open a stranger's account. */
+function withUpstreamEmail(user: IncomingUser): IncomingUser {
+  if (user.hash || !kindOfUser(user.user_id ?? '')) return user;
+  const { email, email_verified = false, ...rest } = user;
+  return { ...rest, ...(email && { upstream_email: email, upstream_verified: email_verified }) };
 }
 
 /** The number of a user who signs in by SMS, and so needs no other name. */

@@ -3,6 +3,7 @@ import { randomId } from '../../../platform/random.ts';
 import type { Vault } from '../../../platform/vault.ts';
 import { validate } from '../../directory/faults.ts';
 import type { Metadata } from '../../directory/fields.ts';
+import { kindOfUser } from '../../directory/strategies.ts';
 import { isUnclaimed, profileSchema } from '../../directory/user-schema.ts';
 import { isForeign, openForeign, sealForeign } from '../../signin/foreign/stored-hash.ts';
 import { type IncomingUser, isSocial, loginNumber } from './incoming-user.ts';
@@ -22,11 +23,16 @@ export function newUser(vault: Vault, user: IncomingUser, notes: string[]): Chan
   if (loginNumber(user)) {
     if (!user.phone_verified) notes.push('The phone number is not verified, so the user cannot sign in by SMS');
   } else if (isSocial(user))
-    notes.push('Users of social and enterprise connections have no password, and cannot log in without one');
+    notes.push(
+      kindOfUser(user_id)
+        ? 'Users of social and enterprise connections log in once that connection is set up here'
+        : 'Users of a provider that Keystead has no strategy for cannot log in without a password',
+    );
   else if (!hash) notes.push('No password came with the user, who cannot log in until one is imported or set');
   const now = new Date();
   return {
     email_verified: false,
+    upstream_verified: false,
     phone_verified: false,
     user_metadata: {},
     app_metadata: {},
@@ -44,7 +50,8 @@ export function newUser(vault: Vault, user: IncomingUser, notes: string[]): Chan
 
 /** An old file must not undo what has happened here since, so these are filled in and never replaced. */
 function contactChanges(stored: StoredUser, user: IncomingUser, notes: string[]): Changes {
-  const changes: Changes = {};
+  const { upstream_email, upstream_verified } = user;
+  const changes: Changes = stored.email || stored.upstream_email ? {} : { upstream_email, upstream_verified };
   for (const [name, verified] of CONTACTS) {
     if (stored[name] && user[name] && stored[name] !== user[name]) {
       notes.push(`The user has another ${name} here, and keeps it`);

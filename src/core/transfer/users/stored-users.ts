@@ -7,6 +7,8 @@ const COLUMNS = [
   'user_id',
   'email',
   'email_verified',
+  'upstream_email',
+  'upstream_verified',
   'username',
   'name',
   'given_name',
