@@ -52,14 +52,27 @@ export async function deliver({ services, sender }) {
   await Promise.all(['mail', 'phone'].map((kind) => sendMessages(services, sender, kind)));
 }
 
+/** The texts that this server queues from now on, in order. */
+function watchQueue({ services: { vault } }) {
+  const [texts, seal] = [[], vault.seal.bind(vault)];
+  vault.seal = (purpose, value) => {
+    if (purpose === 'message') texts.push(value.message.text.trim());
+    return seal(purpose, value);
+  };
+  return texts;
+}
+
 export function inboxOf(keystead, carriers) {
+  const queued = watchQueue(keystead);
+  const place = ({ text = '' }) => queued.lastIndexOf(text.trim());
   const pending = () => keystead.services.db.message.count({ where: { expires_at: { gt: new Date() } } });
   /** Takes everything that has been sent to an address. */
   async function all(to) {
     await expect.poll(() => deliver(keystead).then(pending), { interval: 20 }).toBe(0);
     const found = carriers.received.filter((message) => message.to === to);
     carriers.received = carriers.received.filter((message) => message.to !== to);
-    return found;
+    // Messages are sent side by side, so they may arrive in any order. That of another process is not known.
+    return found.every((message) => place(message) >= 0) ? found.sort((a, b) => place(a) - place(b)) : found;
   }
   async function last(to) {
     const message = (await all(to)).at(-1);
