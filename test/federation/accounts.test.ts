@@ -1,5 +1,5 @@
-import { decodeJwt } from 'jose';
 // What a login through a connection does to accounts: linking, roles, blocks, second factors and sessions.
+import { decodeJwt } from 'jose';
 import { describe, expect, test } from 'vitest';
 import { exportUsers } from '../../src/core/transfer/users/export.ts';
 import { useKeysteadWithInbox } from '../support/carriers.ts';
@@ -56,6 +56,12 @@ const rolesOf = async (user_id) => (await manager.get(`${userPath({ user_id })}/
 const identitiesOf = async (user) => (await manager.get(userPath(user))).identities.map(({ connection }) => connection);
 const withGroups = ({ claims }, ...groups) => ({ claims: { ...claims, groups } });
 const hasCode = (page) => Boolean(page.redirect?.searchParams.has('code'));
+
+async function exported(user_id, options) {
+  const pages = await Array.fromAsync(exportUsers(keystead.services, { format: 'json', ...options }));
+  const lines = pages.flatMap(({ text }) => text.trim().split('\n'));
+  return lines.map((line) => JSON.parse(line)).find((row) => row.user_id === user_id);
+}
 
 describe('an address that an account already has', () => {
   test('unverified, takes nothing over and tells nothing of that account', async () => {
@@ -245,17 +251,21 @@ test("an imported user shares an address, keeps a block, and is exported without
   expect((await login(blocked)).page.status).toBe(403);
   expect((await manager.call('PATCH', userPath({ user_id }), { email_verified: false })).status).toBe(400);
 
-  const pages = await Array.fromAsync(exportUsers(keystead.services, { format: 'json' }), ({ text }) => text);
-  const exported = pages
-    .join('')
-    .trim()
-    .split('\n')
-    .map((line) => JSON.parse(line));
-  expect(exported.find((row) => row.user_id === user_id)).toMatchObject({
+  expect(await exported(user_id)).toMatchObject({ email, email_verified: true, roles: ['Editor'] });
+});
+
+test("an export with a user's password does not make the provider's address one that signs in", async () => {
+  const email = newAddress();
+  const { sub } = await idOf(someone({ email }));
+  await manager.ok('PATCH', userPath({ user_id: sub }), { password: PASSWORD });
+  const row = await exported(sub, { include_hashes: true });
+  expect([row.email, row.custom_password_hash.algorithm, (await exported(sub)).email]).toEqual([
+    undefined,
+    'argon2',
     email,
-    email_verified: true,
-    roles: ['Editor'],
-  });
+  ]);
+  await manager.ok('DELETE', userPath({ user_id: sub }));
+  expect((await importAs(keystead, manager, [row])).errors).toEqual([]);
 });
 
 test('first logins at the same moment make one user', async () => {

@@ -3,7 +3,13 @@ import type { Prisma } from '../../platform/database/generated/client.ts';
 import { Conflict } from './faults.ts';
 
 const ADMINISTRATORS = { role: { is_system: true } };
-const CAN_SIGN_IN = { user: { blocked: false, password_hash: { not: null } } };
+
+/** With a password, or with an account at a connection that some client has. */
+async function whoCanSignIn(queries: Queries): Promise<Prisma.UserRoleWhereInput> {
+  const enabled = await queries.$queryRaw<{ id: string }[]>`SELECT DISTINCT unnest(connection_ids) AS id FROM clients`;
+  const identities = { some: { connection_id: { in: enabled.map(({ id }) => id) } } };
+  return { user: { blocked: false, OR: [{ password_hash: { not: null } }, { identities }] } };
+}
 
 export async function hasAdministrator(queries: Queries): Promise<boolean> {
   return (await queries.userRole.findFirst({ where: ADMINISTRATORS })) !== null;
@@ -14,7 +20,8 @@ export async function isLastAdministrator(queries: Queries, user_id: string): Pr
   const exists = async (where: Prisma.UserRoleWhereInput): Promise<boolean> =>
     (await queries.userRole.findFirst({ where: { ...ADMINISTRATORS, ...where } })) !== null;
   if (!(await exists({ user_id }))) return false;
-  const replacement = (await exists({ user_id, ...CAN_SIGN_IN })) ? CAN_SIGN_IN : {};
+  const canSignIn = await whoCanSignIn(queries);
+  const replacement = (await exists({ user_id, ...canSignIn })) ? canSignIn : {};
   return !(await exists({ ...replacement, user_id: { not: user_id } }));
 }
 

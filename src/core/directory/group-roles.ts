@@ -38,8 +38,10 @@ export function otherGivers(
 
 /** Only a provider can say that a user is still in a group, so its roles end at a login that it has no part in. */
 export async function takeOthersRoles(change: Change, user_id: string, own?: IdentityKey): Promise<void> {
+  const confirmed = (own && (await change.tx.identity.findFirst({ where: own }))?.role_ids) ?? [];
   for (const { connection_id, subject, role_ids } of await otherGivers(change.tx, user_id, own)) {
-    const data = { role_ids: await takeRoles(change, user_id, role_ids) };
+    const unconfirmed = role_ids.filter((id) => !confirmed.includes(id));
+    const data = { role_ids: await takeRoles(change, user_id, unconfirmed) };
     await change.tx.identity.updateMany({ where: { connection_id, subject }, data });
   }
 }
@@ -50,7 +52,9 @@ export async function takeUnmappedRoles({ tx }: Change, connectionId: string, ma
     SELECT FROM identities i
     WHERE i.connection_id = ${connectionId} AND i.user_id = held.user_id AND held.role_id = ANY (i.role_ids))`;
   const [administrators] = await tx.$queryRaw<{ all_taken: boolean | null }[]>`
-    SELECT bool_and(${isTaken}) AS all_taken FROM user_roles held JOIN roles r ON r.id = held.role_id WHERE r.is_system`;
+    SELECT bool_and(${isTaken}) AS all_taken
+    FROM user_roles held JOIN roles r ON r.id = held.role_id JOIN users u ON u.user_id = held.user_id
+    WHERE r.is_system AND NOT u.blocked`;
   if (administrators?.all_taken)
     throw new Conflict([], 'Every administrator has the role from this connection. Give it to another user first.');
   await tx.$executeRaw`DELETE FROM user_roles held WHERE ${isTaken}`;

@@ -27,6 +27,8 @@ const RESERVED_NAMES = ['email', 'sms'];
 
 type Given = z.output<typeof upstreamSchema>;
 
+const pairOf = ({ role_id, group }: { role_id: string; group: string }): string => `${role_id} ${group}`;
+
 /** Creates a connection, or updates the given fields of the one with that name. Returns its id. */
 export async function putUpstream(change: Change, input: UpstreamInput): Promise<string> {
   const given = validate(upstreamSchema, input);
@@ -79,9 +81,7 @@ async function save(change: Change, existing: Upstream | undefined, given: Given
   await mayManage(change, wanted, existing);
   if (before && !alters(before, after)) return id;
 
-  const mapped = wanted.group_roles.map(({ role_id }) => role_id);
-  if (existing?.group_roles.some(({ role_id }) => !mapped.includes(role_id)))
-    await takeUnmappedRoles(change, id, mapped);
+  if (existing) await takeRolesOfDroppedGroups(change, existing, wanted);
   const { plain, secrets } = splitSecrets(wanted.options);
   const row = { ...wanted, options: plain, sealed: vault.seal(secretsPurpose(id), secrets) };
   const createMany = { data: wanted.group_roles.map(({ group, role_id }) => ({ group, role_id })) };
@@ -93,6 +93,14 @@ async function save(change: Change, existing: Upstream | undefined, given: Given
   await enableOnly(change, id, clients);
   change.record('connection', given.name, { before, after });
   return id;
+}
+
+/** Which group gave a role is not stored, so all lose it. Those in a group that still gives it regain it at a login. */
+async function takeRolesOfDroppedGroups(change: Change, before: Upstream, after: Upstream): Promise<void> {
+  const staying = new Set(after.group_roles.map(pairOf));
+  const dropped = new Set(before.group_roles.filter((one) => !staying.has(pairOf(one))).map(({ role_id }) => role_id));
+  const untouched = after.group_roles.map(({ role_id }) => role_id).filter((id) => !dropped.has(id));
+  if (dropped.size > 0) await takeUnmappedRoles(change, before.id, untouched);
 }
 
 /** Whoever runs a connection can sign in as any of its users, and into any of its groups. */
@@ -119,7 +127,7 @@ async function findGroupRoles(
   const found = given.map(({ group, role }, index) => {
     const role_id = ids.get(role);
     if (!role_id) throw new InvalidInput(['group_roles', index, 'role'], `no role is named "${role}"`);
-    return [`${role_id} ${group}`, { group, role, role_id }] as const;
+    return [pairOf({ role_id, group }), { group, role, role_id }] as const;
   });
   return [...new Map(found).values()];
 }

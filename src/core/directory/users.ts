@@ -11,6 +11,7 @@ import { alters, sameMembers } from './difference.ts';
 import { Conflict, InvalidInput, NotFound, validate } from './faults.ts';
 import { mergeMetadata } from './fields.ts';
 import { type Adjustment, adjust, moved } from './holdings.ts';
+import { detachFromGroups } from './lasting-roles.ts';
 import { findPermissions, type PermissionReferences, permissionIds, permissionLabel } from './permission-references.ts';
 import { requireRoles } from './roles.ts';
 import { kindOfUser } from './strategies.ts';
@@ -79,6 +80,7 @@ export async function putUser(
   const existing = byEmail && !wasUnclaimed ? byEmail : await findStored(change, { user_id });
 
   const roles = roleNames && (await requireRoles(tx, 'name', roleNames));
+  const named = roles?.map((role) => role.id);
   if (roles && !roles.some((role) => role.is_system) && (await isLastAdministrator(tx, user_id))) {
     roles.push(await tx.role.findFirstOrThrow({ where: { is_system: true } }));
     change.notes.push(`user ${profile.email} keeps the administrator's role, since nobody else has it`);
@@ -106,6 +108,10 @@ export async function putUser(
     roles: roles?.map((role) => role.id),
     permissions: permissions && (await permissionIds(tx, permissions)),
   });
+  if (existing && named) {
+    const taken = existing.roles.filter((id) => !roles?.some((role) => role.id === id));
+    await detachFromGroups(change, existing.row, [...named, ...taken]);
+  }
   return user_id;
 }
 
@@ -174,6 +180,7 @@ export async function adjustRoles(change: Change, user_id: string, how: Adjustme
   if ((await change.tx.role.count({ where: { id: { in: roles }, is_system: true } })) === 0)
     await refuseLastAdministrator(change.tx, user_id, 'lose that role');
   await save(change, user_id, existing, { roles });
+  await detachFromGroups(change, existing.row, roleIds);
 }
 
 export async function adjustPermissions(

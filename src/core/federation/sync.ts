@@ -36,11 +36,14 @@ export async function planSync(
   { subject, email = undefined, email_verified, names, groups }: UpstreamProfile,
 ): Promise<Plan | undefined> {
   const user = await getProfile(queries, user_id);
-  const stored = await queries.identity.findUnique({ where: identityKey(upstream.id, subject) });
+  const identities = await queries.identity.findMany({ where: { user_id } });
+  const stored = identities.find((one) => one.connection_id === upstream.id && one.subject === subject);
   const held = new Set((await queries.userRole.findMany({ where: { user_id } })).map(({ role_id }) => role_id));
   const given = new Set(stored?.role_ids).intersection(held);
   const wanted = new Set(rolesOfGroups(upstream, groups).map(({ role_id }) => role_id));
   const [add, remove] = [[...wanted.difference(held)], [...given.difference(wanted)]];
+  // What another account's groups gave ends with this login, unless this one takes it over.
+  const confirmed = new Set(identities.flatMap(({ role_ids }) => role_ids)).intersection(held).intersection(wanted);
 
   // A linked account does not speak for the user's profile.
   const isOwn = user_id === upstreamUserId(upstream, subject);
@@ -49,7 +52,7 @@ export async function planSync(
     user,
     names: isOwn && follows ? names : {},
     address: isOwn ? { upstream_email: email ?? null, upstream_verified: email_verified } : {},
-    identity: { email: email ?? null, role_ids: [...given.intersection(wanted), ...add] },
+    identity: { email: email ?? null, role_ids: [...confirmed, ...add] },
     add,
     remove,
   };

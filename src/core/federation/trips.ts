@@ -1,5 +1,6 @@
 // A browser's way to a provider and back. The callback gets no cookie that could say whose browser it is, so it only
 // parks the reply. That is read on the page that began the trip, which has one.
+import { Overloaded } from '../../platform/errors.ts';
 import { randomSecret } from '../../platform/random.ts';
 import { addSeconds, HOUR, MINUTE } from '../../platform/time.ts';
 import { STRATEGIES } from '../directory/strategies.ts';
@@ -33,7 +34,7 @@ const replies = ({ db, vault }: Services): Artifacts<Trip & { reply: Record<stri
   new Artifacts(db, vault, 'upstream reply');
 
 const asRefusal = (error: unknown): never => {
-  throw asFailure(error, 'refused');
+  throw error instanceof Overloaded ? error : asFailure(error, 'refused');
 };
 
 /** Where to send the browser. */

@@ -67,7 +67,9 @@ export async function* exportUsers({ db, vault }: Storage, options: ExportOption
 
   function lineOf(user: Exported, enrolments: Enrolments | undefined, notes: string[]): string {
     const secrets = enrolments && secretsOf(vault, user, enrolments, format, notes);
-    const record = { ...user, ...shownEmail(user), identities: viewIdentities(user, connection), ...secrets };
+    // Beside a hash, an import would take a provider's address for one that signs in.
+    const address = secrets?.custom_password_hash ? undefined : shownEmail(user);
+    const record = { ...user, ...address, identities: viewIdentities(user, connection), ...secrets };
     const entries = columns.map(({ title, steps }) => [title, valueAt(record, steps)]);
     if (format === 'csv') return csvLine(entries.map(([, value]) => value));
     return `${JSON.stringify(Object.fromEntries(entries))}\n`;
