@@ -2,9 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { inflateRawSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { SignedXml } from 'xml-crypto';
+import { newDatabase, scratchFile } from '../support/database.ts';
 import { claimsBehind } from '../support/factors.ts';
 import { useKeystead } from '../support/keystead.ts';
 import { managerOf } from '../support/management.ts';
+import { startServer } from '../support/server-process.ts';
 import { tenant } from '../support/tenant.ts';
 import { rsaCertificate } from './support/certificate.ts';
 import { lastFailure } from './support/stand-in.ts';
@@ -24,14 +26,13 @@ const byHand = {
   signInEndpoint: 'https://idp.test/sso',
   signingCert: Buffer.from(signer.certificate).toString('base64'),
 };
-const keystead = await useKeystead(
-  tenant({
-    connections: [
-      { name: 'corp', options: { metadataXml }, ...shared },
-      { name: 'by-hand', options: byHand, ...shared },
-    ],
-  }),
-);
+const file = tenant({
+  connections: [
+    { name: 'corp', options: { metadataXml }, ...shared },
+    { name: 'by-hand', options: byHand, ...shared },
+  ],
+});
+const keystead = await useKeystead(file);
 const inSeconds = (seconds) => new Date(Date.now() + seconds * 1000).toISOString();
 
 function sign(xml, { key } = signer) {
@@ -51,8 +52,8 @@ function sign(xml, { key } = signer) {
 }
 
 /** A login that has been sent to the identity provider, with the means to answer it. */
-async function begin(connection = 'corp', request = {}) {
-  const agent = keystead.agent();
+async function begin(connection = 'corp', request = {}, server = keystead) {
+  const agent = server.agent();
   const start = await agent.authorize({ connection, scope: 'openid email roles', ...request });
   const xml = inflateRawSync(Buffer.from(start.redirect.searchParams.get('SAMLRequest'), 'base64')).toString();
   const [id, callback] = [/ ID="([^"]+)"/, /AssertionConsumerServiceURL="([^"]+)"/].map(
@@ -97,7 +98,7 @@ async function begin(connection = 'corp', request = {}) {
       SAMLResponse: Buffer.from(document).toString('base64'),
       RelayState: start.redirect.searchParams.get('RelayState'),
     });
-  const signsIn = async (document) => (await claimsBehind(keystead, start, await post(document))).id;
+  const signsIn = async (document) => (await claimsBehind(server, start, await post(document))).id;
   return { agent, xml, assertion, response, post, signsIn };
 }
 
@@ -107,6 +108,13 @@ test.each(['corp', 'by-hand'])('%s takes a signed assertion, and a signed respon
   expect(await one.signsIn(one.response(sign(one.assertion())))).toMatchObject(expected);
   expect(await two.signsIn(sign(two.response(two.assertion())))).toMatchObject(expected);
   expect([one, two].map(({ xml }) => xml.includes('ForceAuthn="true"'))).toEqual([false, true]);
+});
+
+test("the built command finds its thread's script, and the thread does not hold up a stop", async () => {
+  await using built = await startServer({ ...(await newDatabase()), CONFIG_FILE: scratchFile(file) });
+  const { assertion, response, signsIn } = await begin('corp', {}, built);
+  expect((await signsIn(response(sign(assertion({ name: 'built' }))))).sub).toBe('samlp|corp|built');
+  expect(await built.stop()).toBe(0);
 });
 
 test('a thousand groups fit', async () => {
