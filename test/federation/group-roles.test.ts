@@ -1,5 +1,6 @@
 // Who keeps a role that an upstream group has given, and who loses it.
 import { expect, test } from 'vitest';
+import { putUser } from '../../src/core/directory/users.ts';
 import { useKeystead } from '../support/keystead.ts';
 import { logged, managerOf, userPath } from '../support/management.ts';
 import { tenant } from '../support/tenant.ts';
@@ -68,7 +69,7 @@ test('unmapping one of two groups takes the role, and a login brings it back to 
   expect([await rolesOf({ user_id }), (await login('both', employee)).roles]).toEqual([[], ['Editor']]);
 });
 
-test('administrators who come through a connection count, and blocked ones do not', async () => {
+test("a group's administrator replaces another such, but not the last one with a password", async () => {
   const { id } = await connect('staff', mapping(ADMINISTRATOR, 'admins'));
   const leaving = someone({ groups: ['admins'] });
   const leaver = await linkedUser(leaving, 'staff');
@@ -76,13 +77,14 @@ test('administrators who come through a connection count, and blocked ones do no
   const appointed = await manager.get(`/roles/${await roleId(ADMINISTRATOR)}/users`);
   await login('staff', leaving);
   const boss = { user_id: (await login('staff', someone({ groups: ['admins'] }))).sub };
-  for (const user of appointed) await manager.ok('PATCH', userPath(user), { blocked: true });
+  const status = async (...call) => (await manager.call(...call)).status;
+  const last = appointed.pop();
+  for (const user of appointed) await manager.ok('DELETE', userPath(user));
+  expect(await status('PATCH', userPath(last), { blocked: true })).toBe(409);
 
+  await keystead.change((change) => putUser(change, { email: last.email, blocked: true }));
   await keystead.passwordToken({ username: leaver.email });
   expect(await rolesOf(leaver)).toEqual([]);
-  expect([
-    (await manager.call('DELETE', `/connections/${id}`)).status,
-    (await manager.call('DELETE', userPath(boss))).status,
-    await rolesOf(boss),
-  ]).toEqual([409, 409, [ADMINISTRATOR]]);
+  expect([await status('DELETE', `/connections/${id}`), await status('DELETE', userPath(boss))]).toEqual([409, 409]);
+  expect(await rolesOf(boss)).toEqual([ADMINISTRATOR]);
 });

@@ -52,9 +52,9 @@ export async function takeUnmappedRoles({ tx }: Change, connectionId: string, ma
     SELECT FROM identities i
     WHERE i.connection_id = ${connectionId} AND i.user_id = held.user_id AND held.role_id = ANY (i.role_ids))`;
   const [administrators] = await tx.$queryRaw<{ all_taken: boolean | null }[]>`
-    SELECT bool_and(${isTaken}) AS all_taken
+    SELECT COALESCE(bool_and(${isTaken}) FILTER (WHERE NOT u.blocked), bool_and(${isTaken})) AS all_taken
     FROM user_roles held JOIN roles r ON r.id = held.role_id JOIN users u ON u.user_id = held.user_id
-    WHERE r.is_system AND NOT u.blocked`;
+    WHERE r.is_system`;
   if (administrators?.all_taken)
     throw new Conflict([], 'Every administrator has the role from this connection. Give it to another user first.');
   await tx.$executeRaw`DELETE FROM user_roles held WHERE ${isTaken}`;
